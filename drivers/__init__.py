@@ -1,0 +1,1 @@
+"""Devices, wire protocols and file formats."""

@@ -1,0 +1,87 @@
+"""What the author of a node sees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Params(BaseModel):
+    """Base for a node's parameters."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Input:
+    """An input port. Its messages go to the node's method `on_<port>`."""
+
+    type: type
+    optional: bool = False
+    # Takes several edges, joins their messages by equal `t_s`, and hands over a list.
+    many: bool = False
+
+
+class Context(Protocol):
+    """The runner, as one node sees it."""
+
+    name: str
+    connected: frozenset[str]  # the ports, in or out, that have an edge
+    restarts: int
+    started_wall_s: float  # time.time() when all nodes were ready; one value for all; set after start()
+
+    def send(self, port: str, message: Any) -> None: ...
+
+    def every(self, period_s: float, callback: Callable[[], None]) -> None:
+        """Call back on the node's own thread, between messages."""
+
+    def wake_at(self, wall_s: float) -> None:
+        """Hold the next `poll` until this time.time(). Latency is counted from then."""
+
+    def warn(self, text: str) -> None:
+        """Show the user a line, and keep it in the run's summary."""
+
+    def show(self, status: str = "", done: float | None = None) -> None:
+        """Set the node's words in the live display and, for a source, its progress from 0 to 1."""
+
+    def end_run(self) -> None:
+        """End the whole run in good order, as if every source had finished."""
+
+
+class Node:
+    """One step of a graph. No two of its methods ever run at once."""
+
+    Params: ClassVar[type[Params]] = Params
+    inputs: ClassVar[dict[str, Input]] = {}
+    outputs: ClassVar[dict[str, type]] = {}
+
+    def __init__(self, params: Any, context: Context) -> None:
+        self.params = params
+        self.context = context
+
+    @classmethod
+    def check(cls, params: Any) -> None:
+        """Refuse bad files or settings before anything starts. Must be quick and open no device."""
+
+    @classmethod
+    def gpus(cls, params: Any) -> float:
+        """The share of a GPU to ask Ray for, unless the graph says."""
+        return 0.0
+
+    def start(self) -> None:
+        """Open devices and import heavy libraries. No source is polled until every node has started."""
+
+    def poll(self) -> bool:
+        """Override in a source: send what is due, without blocking for long. False ends the source."""
+        return False
+
+    def stop(self) -> None:
+        """Close up, once the inputs have ended or the run is cut short. May still send."""
+
+    def summary(self) -> dict[str, Any]:
+        """What to keep in the run's summary, as JSON values. Called after `stop`."""
+        return {}
+
+    def send(self, port: str, message: Any) -> None:
+        self.context.send(port, message)

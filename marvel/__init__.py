@@ -1,0 +1,1 @@
+"""Messages and mathematics for radio-inertial navigation."""

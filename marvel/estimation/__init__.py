@@ -1,0 +1,1 @@
+"""Fusing radio fixes with the IMU."""

@@ -1,0 +1,1 @@
+"""The receiver: from raw samples to each tag's range, angle and carrier phase."""

@@ -1,0 +1,1 @@
+"""Synthesised flights. Shares no signal code with the receiver."""
