@@ -1,0 +1,95 @@
+"""The simulated radio and sensors, which can follow any motion."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from marvel.messages import BaroBatch, ChirpValues, ImuBatch, IqSweep, RangefinderBatch, TruthBatch
+from marvel.rig import Rig
+from marvel.simulation.chirps import ChirpSynthesiser
+from marvel.simulation.echoes import Channel, Echoes
+from marvel.simulation.faults import apply_fault
+from marvel.simulation.iq import IqSynthesiser, sample_rate_hz
+from marvel.simulation.poses import Motion, Poses, inverse
+from marvel.simulation.scenario import Scenario
+from marvel.simulation.scene import Site, build_scene
+from marvel.simulation.seeds import stream
+from marvel.simulation.sensors import Barometer, Imu, Rangefinder, SampleClock, random_mount
+
+_TRUTH_RATE_HZ = 100.0
+
+
+class Radio:
+    """The terminal and the tags. `channel` holds their hidden errors, for scoring only."""
+
+    def __init__(self, rig: Rig, scenario: Scenario, motion: Motion, site: Site) -> None:
+        scenario.check(rig)
+        self._rig, self._scenario, self._motion = rig, scenario, motion
+        scene = build_scene(scenario.scene, site, stream(scenario.seed, "scene"))
+        self.channel = Channel(rig, scene, scenario)
+        self._fault_rng = stream(scenario.seed, "faults")
+        self._chirps = ChirpSynthesiser(rig, sample_rate_hz(rig), stream(scenario.seed, "chirps"))
+
+    def echoes(self, index: int) -> Echoes:
+        """Sweep `index` before noise. Ask once for each, in rising order."""
+        echoes = self.channel.echoes(index, self._motion)
+        for fault in self._scenario.faults:
+            if fault.active((index + 0.5) * self._rig.sweep_s):
+                echoes = apply_fault(echoes, fault, self._rig, self._fault_rng)
+        return echoes
+
+    def chirps(self, echoes: Echoes) -> ChirpValues:
+        return self._chirps.sweep(echoes)
+
+    def iq(self, echoes: Echoes) -> IqSweep:
+        return self._iq.sweep(echoes)
+
+    @cached_property
+    def _iq(self) -> IqSynthesiser:
+        return IqSynthesiser(self._rig, stream(self._scenario.seed, "iq"))
+
+
+class Vehicle:
+    """The sensors on board. Each call gives the samples since the last, up to `t_s` on the IMU's clock."""
+
+    def __init__(self, rig: Rig, scenario: Scenario, motion: Motion) -> None:
+        self._start_s, self._scenario, self._motion = rig.radio_start_s, scenario, motion
+        self.imu_T_tags = scenario.extrinsic or random_mount(stream(scenario.seed, "mount"))
+        self._tags_T_imu = inverse(self.imu_T_tags)
+        self._imu = Imu(scenario.imu_rate_hz, scenario.vibration, stream(scenario.seed, "imu"))
+        self._barometer = Barometer(stream(scenario.seed, "barometer"))
+        self._rangefinder = Rangefinder(stream(scenario.seed, "rangefinder"))
+        self._truth_clock = SampleClock(_TRUTH_RATE_HZ)
+
+    def imu_poses(self, elapsed_s: np.ndarray) -> Poses:
+        """terminal_T_imu"""
+        return self._motion(elapsed_s).compose(self._tags_T_imu)
+
+    def imu(self, t_s: float) -> ImuBatch:
+        rows = self._imu.sample(t_s - self._start_s, self.imu_poses)
+        return ImuBatch(t_s, self._stamps_s(rows[:, 0], t_s), rows[:, 1:4], rows[:, 4:])
+
+    def baro(self, t_s: float) -> BaroBatch:
+        if not self._scenario.barometer:
+            return BaroBatch(t_s, np.empty(0), np.empty(0))
+        rows = self._barometer.sample(t_s - self._start_s, self.imu_poses)
+        return BaroBatch(t_s, self._stamps_s(rows[:, 0], t_s), rows[:, 1])
+
+    def rangefinder(self, t_s: float) -> RangefinderBatch:
+        if not self._scenario.rangefinder:
+            return RangefinderBatch(t_s, np.empty(0), np.empty(0))
+        rows = self._rangefinder.sample(t_s - self._start_s, self._motion)
+        return RangefinderBatch(t_s, self._stamps_s(rows[:, 0], t_s), rows[:, 1])
+
+    def truth(self, t_s: float) -> TruthBatch:
+        elapsed_s = self._truth_clock.due(t_s - self._start_s)
+        if not len(elapsed_s):
+            return TruthBatch(t_s, elapsed_s, np.empty((0, 3)), np.empty((0, 4)))
+        poses = self.imu_poses(elapsed_s)
+        quat_xyzw = Rotation.from_matrix(poses.rotation).as_quat()
+        return TruthBatch(t_s, self._stamps_s(elapsed_s, t_s), poses.position_m, quat_xyzw)
+
+    def _stamps_s(self, elapsed_s: np.ndarray, t_s: float) -> np.ndarray:
+        # Rounding must not put a sample after its batch.
+        return np.minimum(self._start_s + elapsed_s, t_s)
