@@ -1,0 +1,123 @@
+"""Stream a table's rows as timed samples, skipping and counting the bad ones."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import NamedTuple
+
+from drivers.files.columns import Column, Unit
+from drivers.files.table import Row, Table
+from marvel.errors import InputError
+
+# So many bad rows on end are no glitch: the file is not what it was taken for.
+_MOST_SKIPPED_IN_A_ROW = 200
+_MISSING = {"", "nan", "inf", "infinity", "na", "n/a", "#n/a", "null", "none"}
+
+
+class Sample(NamedTuple):
+    line: int
+    t_s: float
+    values: list[float]
+
+
+@dataclass
+class Skipped:
+    """The rows that one pass over a table left out."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    first: str = ""  # where the first one is, and what is wrong with it
+
+    def add(self, kind: str, line: int, cause: str) -> None:
+        self.counts[kind] += 1
+        self.first = self.first or f"line {line}: {cause}"
+
+
+def read_samples(
+    table: Table, columns: Sequence[Column], time_unit: Unit, skipped: Skipped
+) -> Iterator[Sample]:
+    """Finite samples in strictly rising time. The first column is the time; values keep the file's units."""
+    latest_s = -math.inf
+    behind = 0
+    # One sample is held back: a stamp that lies ahead of its successor must not hide all that follow.
+    held: Sample | None = None
+    for sample in _parse(table, columns, time_unit, skipped):
+        if held is None or sample.t_s > held.t_s:
+            if held:
+                latest_s = held.t_s
+                yield held
+            held, behind = sample, 0
+        elif sample.t_s == held.t_s:
+            skipped.add("repeated", sample.line, "the time repeats, as when a spreadsheet has rounded it")
+        elif sample.t_s > latest_s:
+            skipped.add("out of order", held.line, "the time is later than the next line's")
+            held = sample
+        else:
+            skipped.add("out of order", sample.line, "the time goes back")
+            behind += 1
+            if behind > _MOST_SKIPPED_IN_A_ROW:
+                raise InputError(
+                    f"{table.path}, line {held.line}: after this line the time goes back and stays there:"
+                    " if the clock restarted or two logs were joined, keep only one of them"
+                )
+    if held:
+        yield held
+
+
+def _parse(table: Table, columns: Sequence[Column], time_unit: Unit, skipped: Skipped) -> Iterator[Sample]:
+    exponent = round(math.log10(time_unit.in_si))
+    indices = [column.index for column in columns]
+    previous: Row | None = None
+    unreadable = 0
+    for row in table.rows():
+        if not row.finished and previous and _looks_cut(row, previous, indices):
+            skipped.add("cut short", row.line, "the last line seems cut short")
+            continue
+        try:
+            if len(row.cells) <= max(indices) or any(row.cells[table.width :]):
+                raise ValueError(f"it has {len(row.cells)} columns, not {table.width}")
+            time, *cells = (row.cells[index] for index in indices)
+            # Through Decimal, since a float would round a nanosecond stamp before it is scaled.
+            t_s = (
+                _float(table, time)
+                if _is_missing(time)
+                else float(Decimal(table.number(time)).scaleb(exponent))
+            )
+            values = [_float(table, cell) for cell in cells]
+        except ValueError as cause:
+            skipped.add("unreadable", row.line, str(cause))
+            unreadable += 1
+            if unreadable > _MOST_SKIPPED_IN_A_ROW:
+                raise InputError(
+                    f"{table.path}, line {row.line}: {cause}; the rows above are no better"
+                ) from None
+            continue
+        previous, unreadable = row, 0
+        if math.isfinite(t_s + sum(values)):
+            yield Sample(row.line, t_s, values)
+        else:
+            skipped.add("not finite", row.line, "a value is missing or not finite")
+
+
+def _float(table: Table, cell: str) -> float:
+    try:
+        return float(table.number(cell))
+    except ValueError:
+        if _is_missing(cell):
+            return math.nan
+        raise
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.lower().lstrip("+-") in _MISSING
+
+
+def _looks_cut(row: Row, previous: Row, indices: list[int]) -> bool:
+    """A number that lost digits still reads as a number, so compare it with the one above."""
+    if len(row.cells) != len(previous.cells):
+        return True
+    if len(row.cells) - 1 not in indices:
+        return False
+    last, above = row.cells[-1].lstrip("+-"), previous.cells[-1].lstrip("+-")
+    return len(last) < (len(above) if "e" in above.lower() else min(len(above), 8))

@@ -1,0 +1,80 @@
+"""The part of SigMF's metadata that a recording uses."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from drivers.files.text import open_text, replace_text
+from marvel.errors import InputError
+
+LOST_LABEL = "lost"
+_LARGEST_FILE = 20_000_000
+
+Count = Annotated[int, Field(ge=0, lt=2**62)]
+
+
+class _Object(BaseModel):
+    model_config = ConfigDict(populate_by_name=True, allow_inf_nan=False)
+
+
+class Global(_Object):
+    datatype: str = Field(alias="core:datatype")
+    sample_rate_hz: float = Field(alias="core:sample_rate", gt=0, le=1e9)
+    channels: int = Field(default=1, alias="core:num_channels", ge=1)
+    version: str = Field(default="1.2.0", alias="core:version")
+    description: str = Field(default="", alias="core:description")
+    dataset: str | None = Field(default=None, alias="core:dataset")
+    offset: Count | None = Field(default=None, alias="core:offset")
+    trailing_bytes: Count | None = Field(default=None, alias="core:trailing_bytes")
+    extensions: list[dict] | None = Field(default=None, alias="core:extensions")
+    complete: bool = Field(default=True, alias="marvel:complete")
+    losses: dict[str, int] = Field(default={}, alias="marvel:losses")
+
+
+class Capture(_Object):
+    start: Count = Field(default=0, alias="core:sample_start")
+    global_index: Count | None = Field(default=None, alias="core:global_index")
+    header_bytes: Count | None = Field(default=None, alias="core:header_bytes")
+
+
+class Annotation(_Object):
+    start: Count = Field(alias="core:sample_start")
+    count: Count = Field(default=0, alias="core:sample_count")
+    label: str = Field(default="", alias="core:label")
+
+
+class Meta(_Object):
+    overall: Global = Field(alias="global")
+    captures: list[Capture] = []
+    annotations: list[Annotation] = []
+
+
+def read_meta(path: Path) -> Meta:
+    with open_text(path) as file:
+        text = file.read(_LARGEST_FILE + 1)
+    if len(text) > _LARGEST_FILE:
+        raise InputError(f"{path}: over {_LARGEST_FILE // 10**6} MB is too large for SigMF metadata")
+    try:
+        return Meta.model_validate(json.loads(text, object_pairs_hook=_without_repeats))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = " > ".join(map(str, first["loc"])) or "the whole file"
+        raise InputError(f"{path}: not usable as SigMF metadata: {key}: {first['msg']}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not usable as SigMF metadata: {error}") from None
+
+
+def write_meta(path: Path, meta: Meta) -> None:
+    replace_text(path, meta.model_dump_json(by_alias=True, exclude_none=True, indent=2) + "\n")
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    merged: dict[str, object] = {}
+    for key, value in pairs:
+        if merged.setdefault(key, value) is not value and merged[key] != value:
+            raise ValueError(f"{key!r} is given twice, with different values: remove one")
+    return merged
