@@ -42,7 +42,7 @@ class Spectra:
     antennas: tuple[int, ...]
     bin_hz: float
     values: np.ndarray  # (antennas, chirps, 1 + tags, bins) complex; the leak first; 0 Hz at bins // 2
-    noise: np.ndarray  # (antennas, chirps, 1 + tags) noise power in one bin
+    noise: np.ndarray  # (antennas, chirps, 1 + tags) noise power in one bin; 0 for a lost chirp
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,7 @@ class Phases:
     t_s: float
     values: np.ndarray  # (tags, chirps, antennas) complex
     removed_hz: np.ndarray  # (tags,) the frequency that was taken out
+    coarse_range_m: np.ndarray  # (tags,) of the strongest path; settles which wrap of range is meant
     chirps: ChirpValues
 
 
@@ -95,7 +96,7 @@ class Fix:
     angle_rad: np.ndarray  # asin(y / distance) in the terminal's frame
     elevation_rad: np.ndarray  # asin(z / distance); NaN where the antennas cannot measure it
     range_rate_m_s: np.ndarray  # with clock_ppm taken out
-    carrier_m: np.ndarray  # range less a constant and less wavelength / 2 * shift * clock(t)
+    carrier_m: np.ndarray  # range less a constant and less rig.carrier_m_per_clock_s * clock(t)
     lock: np.ndarray  # 0 to 255, wrapping; changes whenever carrier_m's constant may have
     snr_db: np.ndarray  # of the direct path, per chirp and antenna
     purity: np.ndarray  # 0 to 1: the direct path's share of what was received
@@ -164,6 +165,7 @@ class State:
     velocity_cov_m2_s2: np.ndarray  # (3, 3)
     tags_quat_xyzw: np.ndarray  # (4,) imu_R_tags: the tags' frame is the airframe's, x forward and z up
     resets: int  # how often the estimator has been rebuilt
+    tags_sigma_rad: float = 0.0  # how well imu_R_tags is known; it takes turning and tilting to learn
 
 
 @dataclass(frozen=True)

@@ -186,6 +186,16 @@ class Rig(Section):
         """At the mean carrier."""
         return LIGHT_M_S / float(self.chirp_carriers_hz.mean())
 
+    @property
+    def carrier_m_per_cycle(self) -> np.ndarray:
+        """Range per turn of each tag's phase. The way back is at the shifted frequency."""
+        return LIGHT_M_S / (2 * self.chirp_carriers_hz.mean() + self.shifts_hz)
+
+    @property
+    def carrier_m_per_clock_s(self) -> np.ndarray:
+        """How much nearer each tag's carrier makes it seem, per second that the tag clock gains."""
+        return self.carrier_m_per_cycle * self.shifts_hz
+
     def sweep_end_s(self, index: int) -> float:
         """When sweep `index` ends. Every source stamps with this, so that stamps match exactly."""
         return self.radio_start_s + (index + 1) * self.sweep_s

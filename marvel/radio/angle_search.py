@@ -1,0 +1,130 @@
+"""The joint angle-delay search for each tag's direct path, written once for NumPy and CuPy.
+
+Paths are taken from a grid, strongest first, and refined together by Gauss-Newton. Fitting the strong
+reflections keeps them from pulling the direct path, which is the earliest of the strong ones.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from marvel.constants import LIGHT_M_S
+from marvel.messages import Paths, Phases
+from marvel.radio.array import AntennaArray
+from marvel.radio.backend import Backend
+from marvel.rig import Rig
+
+STEP_DEG, PATHS = 3.0, 3
+# Energy of a whole sweep over the noise. Noise alone reaches this about once in 10^5 sweeps.
+MIN_ENERGY = 30.0
+# An earlier path is the direct one if it has this share of the strongest path's amplitude.
+DIRECT_SHARE = 0.55
+# Steps of Gauss-Newton after each new path, and the damping that keeps close paths from running away.
+STEPS, DAMPING = 2, 0.01
+
+
+class AngleSearch:
+    def __init__(self, rig: Rig, backend: Backend, step_deg: float = STEP_DEG, paths: int = PATHS) -> None:
+        self._backend = backend
+        self._paths = paths
+        self._array = AntennaArray(rig.rx_antennas_m)
+        carriers_hz = rig.chirp_carriers_hz
+        self._range_slope = -4 * np.pi * (carriers_hz - carriers_hz.mean()) / LIGHT_M_S
+        # The way back, which alone carries the angle, is at the tag's shifted frequency.
+        self._back_scale = 1 + rig.shifts_hz / carriers_hz.mean()
+        along_m = rig.rx_antennas_m @ self._array.axes.T
+        times_s = rig.chirp_middles_s - rig.chirp_middles_s.mean()
+        # A path's phase is linear in its coordinates: range, frequency, and a cosine per axis.
+        slopes = np.empty((len(carriers_hz), len(along_m), 2 + along_m.shape[1]))
+        slopes[..., 0] = self._range_slope[:, None]
+        slopes[..., 1] = 2 * np.pi * times_s[:, None]
+        slopes[..., 2:] = 2 * np.pi / LIGHT_M_S * carriers_hz[:, None, None] * along_m
+        slopes = slopes.reshape(-1, slopes.shape[-1])
+        self._units = 1 / np.sqrt((slopes**2).mean(axis=0))  # coordinates that turn the phase by 1 rad rms
+        self._slopes = backend.upload((slopes * self._units).T)
+
+        wrap_m = LIGHT_M_S / (2 * np.diff(np.unique(carriers_hz)).min())
+        reach_m = min(wrap_m / 2, 35.0)
+        ranges_m = np.arange(-reach_m, reach_m, LIGHT_M_S / (10 * np.ptp(carriers_hz)))
+        cosines = self._array.grid(np.radians(step_deg))
+        delays = np.exp(-1j * np.outer(ranges_m, self._range_slope))
+        steering = np.exp(-2j * np.pi / rig.wavelength_m * along_m @ cosines.T)
+        self._delays = backend.upload(delays.astype(np.complex64))
+        self._steering = backend.upload(steering.astype(np.complex64))
+        self._grid_ranges = backend.upload(np.c_[ranges_m, np.zeros_like(ranges_m)] / self._units[:2])
+        self._grid_cosines = backend.upload(cosines / self._units[2:])
+        self._damping = [
+            backend.upload(DAMPING * len(slopes) * np.eye(count * (2 + len(self._units))))
+            for count in range(paths + 1)
+        ]
+
+    def __call__(self, phases: Phases) -> Paths:
+        values = phases.values * np.exp(-1j * np.outer(phases.coarse_range_m, self._range_slope))[..., None]
+        count = np.maximum(np.count_nonzero(values, axis=(1, 2)), 1)
+        power = np.maximum((np.abs(values) ** 2).sum(axis=(1, 2)) / count, 1e-30)
+        found = self._backend.download(self._fit(self._backend.upload(values / power[:, None, None] ** 0.5)))
+        amplitudes, coordinates = found[..., 0], found[..., 1:].real * self._units
+
+        strength = np.abs(amplitudes)
+        strong = strength >= DIRECT_SHARE * strength.max(axis=1, keepdims=True)
+        strong &= strength**2 * (power * count)[:, None] > MIN_ENERGY
+        direct = np.arange(len(values)), np.where(strong, coordinates[..., 0], np.inf).argmin(axis=1)
+        amplitude, coordinate = amplitudes[direct], coordinates[direct]
+        # With under half of the chirps, or one antenna, range or angle would be a guess.
+        present = values != 0
+        enough = 2 * present.any(axis=2).sum(axis=1) > values.shape[1]
+        enough &= present.any(axis=1).sum(axis=1) > 1
+        heard = np.where(strong.any(axis=1) & enough, 1.0, np.nan)
+        direction = self._array.directions(coordinate[:, 2:] / self._back_scale[:, None])
+        return Paths(
+            t_s=phases.t_s,
+            range_m=heard * (phases.coarse_range_m + coordinate[:, 0]),
+            angle_rad=heard * np.arcsin(direction[:, 1]),
+            elevation_rad=heard * (np.arcsin(direction[:, 2]) if self._array.sees_elevation else np.nan),
+            frequency_hz=heard * (phases.removed_hz + coordinate[:, 1]),
+            phase_rad=heard * np.angle(amplitude),
+            snr_db=heard * 10 * np.log10(np.abs(amplitude) ** 2 * power + 1e-30),
+            purity=heard * np.minimum(np.abs(amplitude) ** 2, 1),
+            chirps=phases.chirps,
+        )
+
+    def _fit(self, values: Any) -> Any:
+        """From (tags, chirps, antennas) at unit power to (tags, paths, amplitude and coordinates)."""
+        xp = self._backend.xp
+        tags = values.shape[0]
+        wanted = xp.reshape(values, (tags, 1, -1))
+        present = xp.astype(wanted != 0, xp.float64)
+        count = xp.sum(present, axis=2, keepdims=True) + 1e-9
+        left = wanted
+        amplitudes, coordinates = wanted[:, :0, :1], xp.real(wanted[:, :0, : self._slopes.shape[0]])
+        for number in range(1, self._paths + 1):
+            coordinates = xp.concat([coordinates, self._strongest(xp.reshape(left, values.shape))], axis=1)
+            waves = self._waves(coordinates, present)
+            newest = xp.sum(left * xp.conj(waves[:, -1:, :]), axis=2, keepdims=True) / count
+            amplitudes = xp.concat([amplitudes, newest], axis=1)
+            left = left - newest * waves[:, -1:, :]
+            for _ in range(STEPS):
+                turning = (1j * amplitudes * waves)[:, :, None, :] * self._slopes
+                jacobian = xp.concat([waves[:, :, None, :], 1j * waves[:, :, None, :], turning], axis=2)
+                jacobian = xp.reshape(jacobian, (tags, -1, wanted.shape[2]))
+                adjoint = xp.conj(jacobian)
+                normal = xp.real(adjoint @ xp.permute_dims(jacobian, (0, 2, 1))) + self._damping[number]
+                gradient = xp.real(adjoint @ xp.permute_dims(left, (0, 2, 1)))
+                step = xp.reshape(xp.linalg.solve(normal, gradient), (tags, number, -1))
+                amplitudes = amplitudes + step[..., :1] + 1j * step[..., 1:2]
+                coordinates = coordinates + step[..., 2:]
+                waves = self._waves(coordinates, present)
+                left = wanted - xp.permute_dims(amplitudes, (0, 2, 1)) @ waves
+        return xp.concat([amplitudes, xp.astype(coordinates, xp.complex128)], axis=2)
+
+    def _waves(self, coordinates: Any, present: Any) -> Any:
+        return present * self._backend.xp.exp(1j * (coordinates @ self._slopes))
+
+    def _strongest(self, values: Any) -> Any:
+        """The coordinates (tags, 1, n) of the grid's highest point."""
+        xp = self._backend.xp
+        beams = xp.abs(self._delays @ xp.astype(values, xp.complex64) @ self._steering)
+        best = xp.argmax(xp.reshape(beams, (values.shape[0], -1)), axis=1)
+        ranges = xp.take(self._grid_ranges, best // beams.shape[2], axis=0)
+        cosines = xp.take(self._grid_cosines, best % beams.shape[2], axis=0)
+        return xp.concat([ranges, cosines], axis=1)[:, None, :]

@@ -1,0 +1,49 @@
+"""Choosing between NumPy and CuPy for the kernels."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from marvel.errors import InputError
+
+BackendName = Literal["auto", "numpy", "cupy"]
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An array module, and the way to and from its device. Kernels use only array-API names."""
+
+    name: str = "numpy"
+    xp: Any = np
+    note: str = ""  # why `auto` fell back
+
+    def upload(self, array: np.ndarray) -> Any:
+        return self.xp.asarray(array)
+
+    def download(self, array: Any) -> np.ndarray:
+        return array if self.xp is np else self.xp.asnumpy(array)
+
+
+@functools.cache
+def choose_backend(name: BackendName) -> Backend:
+    if name == "numpy":
+        return Backend()
+    try:
+        import cupy
+
+        # The import succeeds with no GPU and no CUDA libraries; only real work proves anything.
+        cupy.asnumpy(cupy.fft.fft(cupy.ones((2, 2)) @ cupy.ones((2, 2))))
+    except ModuleNotFoundError:
+        reason = "CuPy is not installed"
+    except (ImportError, RuntimeError, OSError) as error:
+        reason = f"CuPy has no working GPU ({str(error).strip().splitlines()[0]})"
+    else:
+        return Backend("cupy", cupy)
+    if name == "cupy":
+        raise InputError(
+            f"backend is cupy, but {reason}. Install the `gpu` extra on a machine with an NVIDIA GPU, "
+            "or set backend to auto or numpy."
+        )
+    return Backend(note=f"{reason}, so the kernels run on NumPy")
