@@ -110,7 +110,7 @@ class Calibration(Section):
     """Static errors of the receiver, which the front end subtracts."""
 
     phase_deg: tuple[tuple[float, ...], ...] = Field(
-        description="Excess phase of a tag's chirp value: a row per entry of channels_hz, a column per antenna"
+        description="Excess phase of a chirp value: a row per entry of channels_hz, a column per antenna"
     )
     range_offset_m: float = Field(0.0, description="Measured range less true range")
 

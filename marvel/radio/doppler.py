@@ -54,7 +54,7 @@ class DopplerRemover:
         cycles = np.add.outer(self._delay_hz, self._errors_hz)[..., None] * self._times_s
         cycles -= np.outer(2 * self._ranges_m / LIGHT_M_S, carriers_hz)[:, None]
         self._trials = np.exp(-2j * np.pi * cycles).reshape(-1, len(carriers_hz)).astype(np.complex64)
-        self._correction = _calibration_phasors(rig)
+        self._correction = calibration_phasors(rig)
 
     def __call__(self, chirps: ChirpValues) -> Phases:
         if chirps.values.shape != (len(self._hz_per_ppm), *self._correction.shape):
@@ -78,7 +78,7 @@ class DopplerRemover:
         return Phases(chirps.t_s, values, frequency_hz, self._ranges_m[best], chirps)
 
 
-def _calibration_phasors(rig: Rig) -> np.ndarray:
+def calibration_phasors(rig: Rig) -> np.ndarray:
     """(chirps, antennas) factors that undo the receiver's static errors."""
     if rig.calibration is None:
         return np.ones((len(rig.chirp_carriers_hz), len(rig.rx_antennas_m)), complex)
