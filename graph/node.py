@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 class Params(BaseModel):
     """Base for a node's parameters."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Context(Protocol):
     restarts: int
     started_wall_s: float  # time.time() when all nodes were ready; one value for all; set after start()
 
-    def send(self, port: str, message: Any) -> None: ...
+    def send(self, port: str, message: Any) -> None:
+        """Queue a message. It leaves when the node's method returns."""
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
         """Call back on the node's own thread, between messages."""
@@ -55,6 +56,8 @@ class Node:
     Params: ClassVar[type[Params]] = Params
     inputs: ClassVar[dict[str, Input]] = {}
     outputs: ClassVar[dict[str, type]] = {}
+    # True if it keeps nothing from one message to the next, so that replicas may take turns.
+    replicable: ClassVar[bool] = False
 
     def __init__(self, params: Any, context: Context) -> None:
         self.params = params

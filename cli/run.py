@@ -1,0 +1,96 @@
+"""`marvel run`: runs a graph, shows its progress, and closes the run."""
+
+import argparse
+import json
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cli.display import Display
+from cli.graph_file import add_graph_arguments, open_graph
+from graph.errors import ConfigError
+from graph.model import Graph
+from graph.run import run_graph
+from graph.supervisor import Summary
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_graph_arguments(parser)
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: a new folder under ./out")
+    parser.add_argument("--overwrite", action="store_true", help="write into a folder that is not empty")
+    parser.add_argument("--runner", choices=["ray", "inline"], default="ray", help="default: ray")
+    parser.add_argument("--address", metavar="HOST:PORT", help="join this Ray cluster, and start none")
+
+
+def main(args: argparse.Namespace) -> int:
+    out = args.out or _new_folder(Path(args.graph).stem)
+    _check_folder(out, args.overwrite)
+    graph = open_graph(args.graph, args.input, out, args.settings)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ConfigError(f"{out}: cannot be created: {error.strerror}. Choose another --out.") from None
+    try:
+        with Display() as display, _stop_on_signals() as stop:
+            run = run_graph(graph, args.runner, args.address, stop, display.update, display.say)
+            display.update(run)
+        return _close(graph, out, run)
+    finally:
+        if args.out is None and not any(out.iterdir()):
+            out.rmdir()
+
+
+def _close(graph: Graph, out: Path, run: Summary) -> int:
+    if run["error"]:
+        print(f"error: {run['error']}", file=sys.stderr)
+    status = 0
+    if run["error"] and not run["wall_s"]:
+        pass  # nothing ran, so there is nothing to sum up
+    elif any(node.spec.type == "results" for node in graph.nodes.values()):
+        from cli.closing import close_run
+
+        status = close_run(out, run)
+    else:
+        (out / "summary.json").write_text(json.dumps(run, indent=2), encoding="utf-8")
+        print(f"The run {'was ' * (run['outcome'] == 'interrupted')}{run['outcome']}. See {out}.")
+    return (2 if run["user_error"] else 1) if run["error"] else status
+
+
+def _new_folder(name: str) -> Path:
+    first = folder = Path("out") / f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    count = 1
+    while folder.exists():
+        count += 1
+        folder = first.with_name(f"{first.name}-{count}")
+    return folder
+
+
+def _check_folder(out: Path, overwrite: bool) -> None:
+    if out.exists() and not out.is_dir():
+        raise ConfigError(f"{out}: is a file. --out takes a folder.")
+    if out.exists() and any(out.iterdir()) and not overwrite:
+        raise ConfigError(f"{out}: is not empty. Choose another --out, or add --overwrite.")
+
+
+@contextmanager
+def _stop_on_signals() -> Iterator[threading.Event]:
+    """The first signal ends the run in good order. A second one does not wait."""
+    stop = threading.Event()
+
+    def on_signal(number: int, frame: object) -> None:
+        if stop.is_set() and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        stop.set()
+
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [signal.SIGINT, signal.SIGTERM] if on_main_thread else []
+    before = {number: signal.signal(number, on_signal) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,56 @@
+"""What engines tell each other, and what the supervisor tells them."""
+
+from typing import Any, NamedTuple
+
+
+class Envelope(NamedTuple):
+    """A message on its way along a lane."""
+
+    lane: int
+    number: int  # counts the lane's messages, so that a gap shows a loss
+    turn: int  # its place among the messages dealt to replicas, or that of the input that it answers
+    origin_wall_s: float  # when the sample that it stems from was taken
+    message: Any
+
+
+class Mark(NamedTuple):
+    """How far a lane's sender has come."""
+
+    lane: int
+    sent: int
+    next_turn: int | None  # from a replica that has just finished a turn
+    ended: bool
+
+
+class Ack(NamedTuple):
+    """How many of a lane's messages have left its queue."""
+
+    lane: int
+    consumed: int
+
+
+class Go(NamedTuple):
+    """Every node is ready."""
+
+    wall_s: float
+
+
+class Drain(NamedTuple):
+    """Stop the sources. Unless `at_once`, the other nodes first handle what is on its way."""
+
+    at_once: bool = False
+
+
+class Replaced(NamedTuple):
+    """A killed host has a successor."""
+
+    host: str
+
+
+class Gone(NamedTuple):
+    """A killed host will not come back."""
+
+    host: str
+
+
+Packet = Envelope | Mark | Ack | Go | Drain | Replaced | Gone
