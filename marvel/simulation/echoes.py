@@ -48,10 +48,13 @@ def phasor(turns: np.ndarray) -> np.ndarray:
     return result
 
 
+def leak_delay_s(rig: Rig) -> np.ndarray:
+    return np.linalg.norm(rig.rx_antennas_m - rig.terminal.tx_antenna_m, axis=1) / LIGHT_M_S
+
+
 def straight_leak(rig: Rig) -> np.ndarray:
     """(chirps, antennas): the transmitter heard directly, before the receiver's own errors."""
-    delay_s = np.linalg.norm(rig.rx_antennas_m - rig.terminal.tx_antenna_m, axis=1) / LIGHT_M_S
-    return phasor(-np.outer(rig.chirp_carriers_hz, delay_s))
+    return phasor(-np.outer(rig.chirp_carriers_hz, leak_delay_s(rig)))
 
 
 class Channel:
@@ -59,6 +62,7 @@ class Channel:
 
     def __init__(self, rig: Rig, scene: Scene, scenario: Scenario) -> None:
         self._rig, self._scene = rig, scene
+        self._reflections_spread = scenario.reflections_spread
         self._rng = rng = stream(scenario.seed, "channel")
         offset_s, clock_ppm = rng.uniform(-1, 1, 2) * (MAX_TIME_OFFSET_S, MAX_CLOCK_PPM)
         self.time_offset_s = float(offset_s if scenario.time_offset_s is None else scenario.time_offset_s)
@@ -91,8 +95,9 @@ class Channel:
         lengths_m = cdist(self._images_m, tags_m.reshape(-1, 3))
         lengths_m = lengths_m.reshape(len(self._gains), *self._turns_per_m.shape)
         turns = (lengths_m + self._scene.extra_path_m) * self._turns_per_m
-        # A mirror image is farther off than the antenna, and weaker in proportion.
-        paths = phasor(turns) * (lengths_m[0] / lengths_m).astype(np.float32)
+        paths = phasor(turns)
+        if self._reflections_spread:
+            paths *= lengths_m[0] / lengths_m
         legs = np.tensordot(self._gains, paths, axes=1)
 
         clock_turns = np.multiply.outer(

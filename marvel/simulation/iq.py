@@ -6,7 +6,7 @@ from scipy.interpolate import BarycentricInterpolator
 from marvel.errors import InputError
 from marvel.messages import IqSweep
 from marvel.rig import Rig
-from marvel.simulation.echoes import NODES, Burst, Echoes, phasor
+from marvel.simulation.echoes import NODES, Burst, Echoes, leak_delay_s, phasor
 from marvel.simulation.faults import BURST_POWER
 
 _NOISE_RMS = 24.0  # of a complex sample, in steps of the converter
@@ -14,7 +14,7 @@ _LEAK_OVER_NOISE = 10 ** (50 / 20)
 _DC_RMS = 30.0
 _SEGMENT = 256  # samples over which an echo is held still; it turns by a degree or so
 _NOISE_POOL_SLOTS = 24
-_MAX_SWEEP_SAMPLES = 2e8
+_MAX_SWEEP_BYTES = 5e8
 _BURST_BANDWIDTH_HZ = 125e3
 _BURST_SYMBOL_S = 2**9 / _BURST_BANDWIDTH_HZ
 
@@ -31,6 +31,10 @@ def sample_rate_hz(rig: Rig) -> float:
     return 6.25e6 * 2 ** max(0.0, float(np.ceil(np.log2(span_hz / 6.25e6))))
 
 
+def sweep_bytes(rig: Rig) -> int:
+    return 4 * round(rig.chirp.slot_s * sample_rate_hz(rig)) * rig.slots * len(rig.rx_antennas_m)
+
+
 class IqSynthesiser:
     """Each segment of a chirp is a small matrix product: fixed waveforms times the echoes' values."""
 
@@ -40,7 +44,7 @@ class IqSynthesiser:
         self._antennas = len(rig.rx_antennas_m)
         self._slot_samples = round(rig.chirp.slot_s * self._rate_hz)
         self._chirp_samples = round(rig.chirp.duration_s * self._rate_hz)
-        if self._slot_samples * rig.slots * self._antennas > _MAX_SWEEP_SAMPLES:
+        if sweep_bytes(rig) > _MAX_SWEEP_BYTES:
             raise InputError("one sweep of this rig is too many samples: shorten chirp.slot_s or the order")
         segments = -(-self._chirp_samples // _SEGMENT)
         u_s = np.arange(segments * _SEGMENT) / self._rate_hz
@@ -48,6 +52,8 @@ class IqSynthesiser:
         waveforms = phasor(chirp_turns[:, None] + np.outer(u_s, _baseband_hz(rig)))
         self._waveforms = waveforms.view(np.float32).reshape(segments, _SEGMENT, -1)
         self._from_middle_s = u_s.reshape(segments, _SEGMENT).mean(axis=1) - rig.chirp.duration_s / 2
+        swept_hz = self._from_middle_s * rig.chirp.bandwidth_hz / rig.chirp.duration_s
+        self._leak_tones = phasor(-np.outer(leak_delay_s(rig), swept_hz)) * (_NOISE_RMS * _LEAK_OVER_NOISE)
         places = self._from_middle_s / (rig.chirp.duration_s / 2)
         self._nodes_to_segments = BarycentricInterpolator(NODES, np.eye(len(NODES)), rng=0)(places).T
 
@@ -84,7 +90,7 @@ class IqSynthesiser:
         at_nodes = echoes.envelope * shifted * (_NOISE_RMS / np.sqrt(self._chirp_samples))
         tones = phasor(np.outer(echoes.tone_hz, self._from_middle_s))
         tags = (at_nodes @ self._nodes_to_segments).astype(np.complex64) * tones[:, None, None]
-        leak = np.broadcast_to(echoes.leak[..., None], tags.shape[1:]) * (_NOISE_RMS * _LEAK_OVER_NOISE)
+        leak = echoes.leak[..., None] * self._leak_tones
         values = np.concatenate([leak[None] / carriers, tags])
         values = values.reshape(len(values), rig.slots, carriers, self._antennas, -1)
         values *= phasor(self._rng.random((rig.slots, 1, self._antennas, 1)))  # the oscillators

@@ -1,5 +1,6 @@
 """A real flight in EuRoC's layout, moved into the scene. Its IMU samples are used as they are."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,10 @@ def _level_mount(terminal_R_imu: Rotation, seed: int) -> Placement:
 def _read_table(path: Path, layout: str, columns: int) -> np.ndarray:
     """The first columns of a table, with its times in seconds."""
     try:
-        rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(columns), ndmin=2, encoding="utf-8")
+        with warnings.catch_warnings(action="ignore"):  # of an empty table, which is refused below
+            rows = np.loadtxt(
+                path, delimiter=",", skiprows=1, usecols=range(columns), ndmin=2, encoding="utf-8"
+            )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: {error} It must hold a header, then {layout}, with commas.") from None
     if len(rows) < 4 or not np.isfinite(rows).all() or np.any(np.diff(rows[:, 0]) <= 0):

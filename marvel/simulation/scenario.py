@@ -22,13 +22,13 @@ class Fault(Section):
     """Something that goes wrong with the radio. Tags, antennas and channels count from 0."""
 
     kind: FaultKind
-    start_s: float = Field(0.0, ge=0, description="From radio sample 0")
-    duration_s: float | None = Field(None, gt=0, description="To the end, if not given")
-    tag: int = Field(0, ge=0, description="Of dead_tag")
-    antenna: int = Field(0, ge=0, description="Of dead_antenna, swapped_cables and phase_error")
-    other_antenna: int = Field(1, ge=0, description="Of swapped_cables")
-    channel: int | None = Field(None, ge=0, description="Of phase_error; every channel, if not given")
-    phase_deg: float = Field(90.0, description="Of phase_error")
+    start_s: float = Field(default=0.0, ge=0, description="From radio sample 0")
+    duration_s: float | None = Field(default=None, gt=0, description="To the end, if not given")
+    tag: int = Field(default=0, ge=0, description="Of dead_tag")
+    antenna: int = Field(default=0, ge=0, description="Of dead_antenna, swapped_cables and phase_error")
+    other_antenna: int = Field(default=1, ge=0, description="Of swapped_cables")
+    channel: int | None = Field(default=None, ge=0, description="Of phase_error; every channel, if not given")
+    phase_deg: float = Field(default=90.0, description="Of phase_error")
 
     def active(self, elapsed_s: float) -> bool:
         over = self.duration_s is not None and elapsed_s >= self.start_s + self.duration_s
@@ -38,25 +38,34 @@ class Fault(Section):
 class Scenario(Section):
     """One simulated run. Whatever is left as None is drawn from the seed."""
 
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     scene: SceneName = "open_field"
+    reflections_spread: bool = Field(default=True, description="A longer path is weaker; false is harsher")
     motion: MotionName = "eight"
-    flight: Path | None = Field(None, description="Folder of a real flight to follow in place of `motion`")
-    duration_s: float | None = Field(None, gt=0, le=1e6, description="60 s, or all of a real flight")
-    handheld_s: float = Field(10.0, ge=0, description="Hand-held motion before `motion` begins")
-    distance_m: float = Field(20.0, ge=1, le=200, description="From the terminal to the path's centre")
-    bearing_deg: float | None = Field(None, ge=-80, le=80, description="Of the path's centre; left is +")
-    heading_deg: float | None = Field(None, description="Of the path and the vehicle")
-    size_m: float = Field(4.0, ge=0.1, description="Half the path's length; at most 0.4 of the distance")
-    speed_m_s: float = Field(2.0, gt=0, le=10, description="Top speed, lowered where turns are tight")
-    turn_rate_rad_s: float = Field(0.5, ge=-10, le=10, description="Of the turntable")
-    imu_rate_hz: float = Field(100.0, ge=50, le=2000)
-    vibration: float = Field(1.0, ge=0, le=100, description="Scale of the rotors' vibration")
+    flight: Path | None = Field(
+        default=None, description="Folder of a real flight to follow in place of `motion`"
+    )
+    duration_s: float | None = Field(default=None, gt=0, le=1e6, description="60 s, or all of a real flight")
+    handheld_s: float = Field(default=10.0, ge=0, description="Hand-held motion before `motion` begins")
+    distance_m: float = Field(
+        default=20.0, ge=1, le=200, description="From the terminal to the path's centre"
+    )
+    bearing_deg: float | None = Field(
+        default=None, ge=-80, le=80, description="Of the path's centre; left is +"
+    )
+    heading_deg: float | None = Field(default=None, description="Of the path and the vehicle")
+    size_m: float = Field(
+        default=4.0, ge=0.1, description="Half the path's length; at most 0.4 of the distance"
+    )
+    speed_m_s: float = Field(default=2.0, gt=0, le=10, description="Top speed, lowered where turns are tight")
+    turn_rate_rad_s: float = Field(default=0.5, ge=-10, le=10, description="Of the turntable")
+    imu_rate_hz: float = Field(default=100.0, ge=50, le=2000)
+    vibration: float = Field(default=1.0, ge=0, le=100, description="Scale of the rotors' vibration")
     barometer: bool = True
     rangefinder: bool = False
-    extrinsic: Placement | None = Field(None, description="imu_T_tags")
-    time_offset_s: float | None = Field(None, ge=-MAX_TIME_OFFSET_S, le=MAX_TIME_OFFSET_S)
-    tag_clock_ppm: float | None = Field(None, ge=-MAX_CLOCK_PPM, le=MAX_CLOCK_PPM)
+    extrinsic: Placement | None = Field(default=None, description="imu_T_tags")
+    time_offset_s: float | None = Field(default=None, ge=-MAX_TIME_OFFSET_S, le=MAX_TIME_OFFSET_S)
+    tag_clock_ppm: float | None = Field(default=None, ge=-MAX_CLOCK_PPM, le=MAX_CLOCK_PPM)
     faults: tuple[Fault, ...] = ()
 
     @model_validator(mode="after")
