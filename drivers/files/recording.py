@@ -38,10 +38,12 @@ class Recording:
         gap_s = max(survey.first_s - end_s, start_s - survey.last_s)
         if gap_s > 0:
             cure = "set radio_start_s in rig.yaml to the time of the first radio sample on the IMU's clock"
+            if table is not self.imu:
+                cure = f"stamp it like {IMU_FILE}"
             raise InputError(
                 f"{table.path} runs from {survey.first_s:.3f} to {survey.last_s:.3f} s, but the radio"
-                f" ({self.radio.path.name}) from {start_s:.3f} to {end_s:.3f} s. They are {gap_s:.3f} s apart,"
-                f" so they are on different clocks: {cure if table is self.imu else 'stamp it like imu.csv'}"
+                f" ({self.radio.path.name}) from {start_s:.3f} to {end_s:.3f} s. "
+                f"They lie {gap_s:.3f} s apart, on different clocks: {cure}"
             )
         return survey
 

@@ -39,7 +39,7 @@ class RecordingWriter:
         self._reserve = folder / ".reserve"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            for name in (*_HEADERS, RADIO_FILE, Path(RADIO_FILE).with_suffix(".sigmf-data")):
+            for name in (*_HEADERS, RADIO_FILE, RADIO_FILE.replace("-meta", "-data")):
                 (folder / name).unlink(missing_ok=True)
             write_rig(folder / RIG_FILE, rig)
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))

@@ -33,6 +33,10 @@ class Skipped:
         self.counts[kind] += 1
         self.first = self.first or f"line {line}: {cause}"
 
+    def __str__(self) -> str:
+        kinds = ", ".join(f"{count} {kind}" for kind, count in self.counts.items())
+        return f"rows skipped: {kinds} (first at {self.first})"
+
 
 def read_samples(
     table: Table, columns: Sequence[Column], time_unit: Unit, skipped: Skipped

@@ -15,38 +15,44 @@ _LARGEST_FILE = 20_000_000
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 
 
+def _key(field: str) -> str:
+    if field in ("overall", "captures", "annotations"):
+        return field.replace("overall", "global")
+    return f"marvel:{field}" if field in ("complete", "losses") else f"core:{field}"
+
+
 class _Object(BaseModel):
-    model_config = ConfigDict(populate_by_name=True, allow_inf_nan=False)
+    model_config = ConfigDict(alias_generator=_key, populate_by_name=True, allow_inf_nan=False)
 
 
 class Global(_Object):
-    datatype: str = Field(alias="core:datatype")
-    sample_rate_hz: float = Field(alias="core:sample_rate", gt=0, le=1e9)
-    channels: int = Field(default=1, alias="core:num_channels", ge=1)
-    version: str = Field(default="1.2.0", alias="core:version")
-    description: str = Field(default="", alias="core:description")
-    dataset: str | None = Field(default=None, alias="core:dataset")
-    offset: Count | None = Field(default=None, alias="core:offset")
-    trailing_bytes: Count | None = Field(default=None, alias="core:trailing_bytes")
-    extensions: list[dict] | None = Field(default=None, alias="core:extensions")
-    complete: bool = Field(default=True, alias="marvel:complete")
-    losses: dict[str, int] = Field(default={}, alias="marvel:losses")
+    datatype: str
+    sample_rate: float = Field(gt=0, le=1e9)
+    num_channels: int = 1
+    version: str = "1.2.0"
+    description: str = ""
+    dataset: str | None = None
+    offset: Count | None = None
+    trailing_bytes: Count | None = None
+    extensions: list[dict] | None = None
+    complete: bool = True
+    losses: dict[str, int] = {}
 
 
 class Capture(_Object):
-    start: Count = Field(default=0, alias="core:sample_start")
-    global_index: Count | None = Field(default=None, alias="core:global_index")
-    header_bytes: Count | None = Field(default=None, alias="core:header_bytes")
+    sample_start: Count = 0
+    global_index: Count | None = None
+    header_bytes: Count | None = None
 
 
 class Annotation(_Object):
-    start: Count = Field(alias="core:sample_start")
-    count: Count = Field(default=0, alias="core:sample_count")
-    label: str = Field(default="", alias="core:label")
+    sample_start: Count
+    sample_count: Count = 0
+    label: str = ""
 
 
 class Meta(_Object):
-    overall: Global = Field(alias="global")
+    overall: Global
     captures: list[Capture] = []
     annotations: list[Annotation] = []
 

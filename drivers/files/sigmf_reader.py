@@ -21,7 +21,7 @@ class _Span(NamedTuple):
     """Samples that follow each other both on the air and in the file."""
 
     first: int  # counted on the air, from radio sample 0
-    count: int
+    length: int
     byte: int
     in_file: int  # the first one's number as the metadata counts
 
@@ -36,18 +36,20 @@ class SigmfReader:
         self._dtype = self._sample_type()
         self._slot_samples = self._samples_per_slot()
         self._sweep_samples = self._slot_samples * rig.slots
-        self._sample_bytes = 2 * self._dtype.itemsize * self.info.channels
+        self._sample_bytes = 2 * self._dtype.itemsize * self.info.num_channels
         self.path = meta_path.with_suffix(".sigmf-data")
         if self.info.dataset:
             self.path = meta_path.parent / Path(self.info.dataset).name
         self._check_against_rig()
 
         self._spans = self._find_spans(meta.captures or [Capture()])
-        self.samples = self._spans[-1].first + self._spans[-1].count if self._spans else 0
+        self.samples = self._spans[-1].first + self._spans[-1].length if self._spans else 0
         if self.samples < self._slot_samples:
             raise InputError(f"{self.path}: holds less than one slot of samples: record or copy it again")
         lost = [
-            (note.start, note.start + note.count) for note in meta.annotations if note.label == LOST_LABEL
+            (note.sample_start, note.sample_start + note.sample_count)
+            for note in meta.annotations
+            if note.label == LOST_LABEL
         ]
         self._lost = np.array(lost, np.int64).reshape(-1, 2)
 
@@ -68,20 +70,20 @@ class SigmfReader:
 
     def sweep(self, index: int) -> IqSweep:
         raw, present = self._read(index * self._sweep_samples)
-        samples = _as_native(raw).reshape(self._rig.slots, self._slot_samples, self.info.channels, 2)
+        samples = _as_native(raw).reshape(self._rig.slots, self._slot_samples, self.info.num_channels, 2)
         slots_ok = present & [_holds_signal(slot) for slot in samples]
         samples[~slots_ok] = 0
-        return IqSweep(self._rig.sweep_end_s(index), index, self.info.sample_rate_hz, samples, slots_ok)
+        return IqSweep(self._rig.sweep_end_s(index), index, self.info.sample_rate, samples, slots_ok)
 
     def _read(self, first: int) -> tuple[np.ndarray, np.ndarray]:
         """A sweep's samples from `first` on, and which of its slots the file holds in full."""
-        raw = np.empty((self._sweep_samples, 2 * self.info.channels), self._dtype)
+        raw = np.empty((self._sweep_samples, 2 * self.info.num_channels), self._dtype)
         edges = np.arange(self._rig.slots + 1) * self._slot_samples
         held = np.zeros(self._rig.slots, int)
         lost = np.zeros(self._rig.slots, bool)
         with self.path.open("rb") as file:
             for span in self._spans:
-                start, end = max(span.first - first, 0), min(span.first + span.count - first, len(raw))
+                start, end = max(span.first - first, 0), min(span.first + span.length - first, len(raw))
                 if start >= end:
                     continue
                 file.seek(span.byte + (first + start - span.first) * self._sample_bytes)
@@ -96,18 +98,18 @@ class SigmfReader:
         """A jump in `core:global_index` is SigMF's way to say that samples were dropped."""
         data_bytes = self.path.stat().st_size - (self.info.trailing_bytes or 0)
         offset = self.info.offset or 0
-        starts = [offset, *(capture.start for capture in captures[1:])]
+        starts = [offset, *(capture.sample_start for capture in captures[1:])]
         # Where the first capture's own numbering puts the file's first sample.
-        origin = (captures[0].global_index or 0) - max(captures[0].start - offset, 0)
+        origin = (captures[0].global_index or 0) - max(captures[0].sample_start - offset, 0)
         spans: list[_Span] = []
         byte = first = 0
         for capture, start, end in zip(captures, starts, [*starts[1:], 2**63], strict=True):
             byte += capture.header_bytes or 0
             gap = capture.global_index - origin - first if spans and capture.global_index is not None else 0
-            if end < start or not 0 <= gap <= _LONGEST_GAP_S * self.info.sample_rate_hz:
+            if end < start or not 0 <= gap <= _LONGEST_GAP_S * self.info.sample_rate:
                 raise InputError(
-                    f"{self._meta_path}: the capture at sample {capture.start} is out of order, or over an"
-                    " hour after the one before: correct core:sample_start and core:global_index"
+                    f"{self._meta_path}: the capture at sample {capture.sample_start} is out of order, or"
+                    " over an hour after the one before: correct core:sample_start and core:global_index"
                 )
             count = min(end - start, (data_bytes - byte) // self._sample_bytes)
             if count > 0:
@@ -126,10 +128,10 @@ class SigmfReader:
         return np.dtype(f"{'>' if match[2] == 'be' else '<'}{kind[0]}{int(kind[1:]) // 8}")
 
     def _samples_per_slot(self) -> int:
-        samples = self.info.sample_rate_hz * self._rig.chirp.slot_s
-        if self.info.sample_rate_hz < self._rig.chirp.bandwidth_hz:
+        samples = self.info.sample_rate * self._rig.chirp.slot_s
+        if self.info.sample_rate < self._rig.chirp.bandwidth_hz:
             raise InputError(
-                f"{self._meta_path}: core:sample_rate is {self.info.sample_rate_hz:g}, which is less than the"
+                f"{self._meta_path}: core:sample_rate is {self.info.sample_rate:g}, which is less than the"
                 " chirp's bandwidth: give it in samples per second"
             )
         if abs(samples - round(samples)) > 1e-3:
@@ -141,10 +143,10 @@ class SigmfReader:
 
     def _check_against_rig(self) -> None:
         antennas = len(self._rig.terminal.rx_antennas_m)
-        if self.info.channels != antennas:
+        if self.info.num_channels != antennas:
             raise InputError(
-                f"{self._meta_path}: core:num_channels is {self.info.channels}, but rig.yaml lists {antennas}"
-                " receive antennas: correct one of them"
+                f"{self._meta_path}: core:num_channels is {self.info.num_channels}, but rig.yaml lists"
+                f" {antennas} receive antennas: correct one of them"
             )
         if self._sweep_samples * self._sample_bytes > _LARGEST_SWEEP_BYTES:
             raise InputError(

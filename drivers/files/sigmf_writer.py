@@ -21,8 +21,8 @@ class SigmfWriter:
         self._meta = Meta(
             overall=Global(
                 datatype="ci16_le" if self._dtype.kind == "i" else "cf32_le",
-                sample_rate_hz=first.sample_rate_hz,
-                channels=first.samples.shape[2],
+                sample_rate=first.sample_rate_hz,
+                num_channels=first.samples.shape[2],
                 description=description,
                 extensions=[_EXTENSION],
                 complete=False,
@@ -52,4 +52,4 @@ class SigmfWriter:
         write_meta(self._meta_path, self._meta)
 
     def _note_lost(self, start: int, count: int) -> None:
-        self._meta.annotations.append(Annotation(start=start, count=count, label=LOST_LABEL))
+        self._meta.annotations.append(Annotation(sample_start=start, sample_count=count, label=LOST_LABEL))

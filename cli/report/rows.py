@@ -1,0 +1,66 @@
+"""A run's figures as labelled text, for the terminal and the report alike."""
+
+from typing import Any
+
+_CALIBRATION = {
+    "extrinsic_position_m": ("Tags' centre in the IMU's frame", ".3f", "m"),
+    "extrinsic_quat_xyzw": ("Tags' attitude in the IMU's frame (xyzw)", ".4f", ""),
+    "terminal_position_m": ("Terminal's position", ".2f", "m"),
+    "terminal_yaw_deg": ("Terminal's heading", ".1f", "deg"),
+    "tag_clock_ppm": ("Tag clock", ".2f", "ppm"),
+    "time_offset_s": ("Radio's time offset", ".4f", "s"),
+    "gyro_bias_rad_s": ("Gyro bias", ".4f", "rad/s"),
+    "accel_bias_m_s2": ("Accelerometer bias", ".3f", "m/s²"),
+}
+
+
+def error_rows(summary: dict[str, Any]) -> dict[str, str]:
+    errors = summary["errors"]
+    if not errors:
+        return {}
+    position, attitude = errors["position_consistency"], errors["attitude_consistency"]
+    fit = errors["best_fit"]
+    within = f"{position['within_3_sigma']:.1%}, {attitude['within_3_sigma']:.1%}"
+    return {
+        "Mean error, best fit": _pair(fit, "mean"),
+        "Horizontal, vertical": f"{fit['horizontal_mean_m']:.3f} m, {fit['vertical_mean_m']:.3f} m",
+        "Mean error, first pose aligned": _pair(errors["first_pose"], "mean"),
+        "Relative error over 1 s": _pair(errors["relative"], "mean"),
+        "Worst while tracking": _pair(errors["while_tracking"], "max"),
+        "Within 3 sigma (position, attitude)": within,
+        "Sigma over rms error": f"{position['sigma_over_rms']:.2f}, {attitude['sigma_over_rms']:.2f}",
+    }
+
+
+def run_rows(summary: dict[str, Any]) -> dict[str, str]:
+    rows = {}
+    tracking, latency = summary["tracking"], summary["latency_ms"]
+    if tracking and tracking["time_to_track_s"] is not None:
+        rows["Time to track"] = f"{tracking['time_to_track_s']:.1f} s"
+        if summary["errors"] and summary["errors"]["tracked_after_moving_s"] is not None:
+            rows["Tracked after first moving"] = f"{summary['errors']['tracked_after_moving_s']:.1f} s"
+        rows["Tracking, once started"] = f"{tracking['share_after_start']:.1%}"
+        rows["Stated uncertainty, median"] = f"{tracking['position_sigma_m']:.3f} m"
+    if latency:
+        rows["Sample to state (median, p99)"] = f"{latency['p50']:.1f} ms, {latency['p99']:.1f} ms"
+    if summary.get("realtime_factor"):
+        rows["Speed"] = f"{summary['realtime_factor']:.2f} x real time ({summary['runner']})"
+    return rows
+
+
+def calibration_rows(summary: dict[str, Any]) -> dict[str, str]:
+    rows = {}
+    for key, (label, style, unit) in _CALIBRATION.items():
+        value = (summary["calibration"] or {}).get(key)
+        if value is not None:
+            parts = value if isinstance(value, list) else [value]
+            rows[label] = (
+                f"{', '.join('-' if part is None else format(part, style) for part in parts)} {unit}"
+            )
+    return rows
+
+
+def _pair(errors: dict[str, float] | None, statistic: str) -> str:
+    if errors is None:
+        return "-"
+    return f"{errors[f'position_{statistic}_m']:.3f} m, {errors[f'attitude_{statistic}_deg']:.2f}°"

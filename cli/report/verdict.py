@@ -1,0 +1,101 @@
+"""Say in plain words how a run went."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+# Beyond these, a pose that was called tracked is dangerous and not just poor.
+_WRONG_M, _WRONG_DEG = 2.0, 20.0
+_HONEST_SHARE = 0.95
+_FEWEST_HEARD = 0.9
+_LEAST_TRACKED = 0.9
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Literal["good", "caution", "bad"]
+    headline: str
+    notes: list[str]
+
+
+def judge(figures: dict[str, Any], run: dict[str, Any]) -> Verdict:
+    tracking, errors = figures["tracking"], figures["errors"]
+    concerns = _radio_concerns(figures["tags"]) + _graph_concerns(run)
+    remarks = ["The radio was synthesised: this is no measurement of real hardware."] * figures["synthesised"]
+    if run.get("outcome") == "interrupted":
+        remarks.insert(0, "The run was interrupted, and the figures cover what came before.")
+
+    if run.get("outcome") == "failed":
+        return Verdict("bad", f"The run failed: {run['error']}", concerns + remarks)
+    if tracking is None:
+        return Verdict("caution" if concerns else "good", "Ran with no poses to judge.", concerns + remarks)
+    if tracking["time_to_track_s"] is None:
+        return Verdict("bad", f"Never tracked: {_why_not(tracking, figures['tags'])}.", concerns + remarks)
+
+    concerns = _tracking_concerns(tracking) + (_error_concerns(errors) if errors else []) + concerns
+    headline = f"Tracked after {tracking['time_to_track_s']:.1f} s"
+    if errors:
+        fit, worst = errors["best_fit"], errors["while_tracking"]
+        headline += (
+            f", with a mean error of {fit['position_mean_m']:.2f} m and {fit['attitude_mean_deg']:.1f}°"
+        )
+        if worst and (worst["position_max_m"] > _WRONG_M or worst["attitude_max_deg"] > _WRONG_DEG):
+            wrong = f"{worst['position_max_m']:.1f} m and {worst['attitude_max_deg']:.0f}°"
+            return Verdict("bad", f"Said it was tracking while up to {wrong} wrong.", concerns + remarks)
+    elif figures["has_truth"]:
+        concerns.append("The truth covers none of the tracked time: is it on the IMU's clock?")
+    else:
+        remarks.insert(0, "There is no truth, so the errors are unknown.")
+    return Verdict("caution" if concerns else "good", f"{headline}.", concerns + remarks)
+
+
+def _why_not(tracking: dict[str, Any], tags: list[dict[str, Any]] | None) -> str:
+    if not tracking["states"]:
+        return "no IMU data reached the estimator"
+    if tags and not any(tag["heard"] for tag in tags):
+        return "no tag was heard"
+    return tracking["last_detail"].rstrip(".") or "the run ended too soon"
+
+
+def _tracking_concerns(tracking: dict[str, Any]) -> list[str]:
+    concerns = []
+    seconds = tracking["seconds"]
+    if seconds["lost"] or tracking["share_after_start"] < _LEAST_TRACKED:
+        concerns.append(
+            f"It tracked for {tracking['share_after_start']:.0%} of the time after starting:"
+            f" it coasted for {seconds['coasting']:.1f} s and was lost for {seconds['lost']:.1f} s."
+        )
+    if tracking["resets"]:
+        concerns.append(f"Resets of the estimator: {tracking['resets']}.")
+    return concerns
+
+
+def _error_concerns(errors: dict[str, Any]) -> list[str]:
+    shares = {what: errors[f"{what}_consistency"]["within_3_sigma"] for what in ("position", "attitude")}
+    return [
+        f"It was overconfident in {what}: only {share:.1%} of errors lie within 3 sigma."
+        for what, share in shares.items()
+        if share < _HONEST_SHARE
+    ]
+
+
+def _radio_concerns(tags: list[dict[str, Any]] | None) -> list[str]:
+    return [
+        f"Tag {number} was heard in only {tag['heard']} of {tag['sweeps']} sweeps."
+        for number, tag in enumerate(tags or [])
+        if tag["heard"] < _FEWEST_HEARD * tag["sweeps"]
+    ]
+
+
+def _graph_concerns(run: dict[str, Any]) -> list[str]:
+    drops = [
+        f"{edge['dropped']} of {edge['sent']} messages were dropped from {edge['from']} to {edge['to']}."
+        for edge in run.get("edges", [])
+        # An edge that keeps only the latest message is meant to drop the rest.
+        if edge["dropped"] and edge["when_full"] != "latest"
+    ]
+    restarts = [
+        f"Restarts of {name}: {node['restarts']}."
+        for name, node in run.get("nodes", {}).items()
+        if node["restarts"]
+    ]
+    return drops + restarts
