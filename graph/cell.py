@@ -59,7 +59,7 @@ class Cell:
 
     def drain(self, at_once: bool) -> None:
         self._draining = True
-        self._at_once |= at_once or self._go_s is None
+        self._at_once |= at_once
         for inlet in self.inlets:
             if inlet.lane.edge.feedback:
                 inlet.close()
@@ -128,7 +128,7 @@ class Cell:
             report.activity = Activity.WORKING
         elif report.phase is Phase.FINISHED:
             report.activity = Activity.IDLE
-        elif (task := self.next_task(now_s)) and not task.is_timer and task.due_s < math.inf:
+        elif self._go_s is None or ((task := self.next_task(now_s)) and not task.is_timer and task.due_s < math.inf):
             report.activity = Activity.WORKING
         elif full := self.outputs.full():
             report.activity, report.waiting = Activity.IDLE, f"room on {full.lane.edge}"

@@ -77,6 +77,8 @@ class Engine:
         if report.phase is Phase.FINISHED:
             for inlet in inlets:
                 inlet.close()
+            for outlet in outlets:
+                outlet.counts.ended = True
         feeds = [Feed(own) for e in graph.edges if (own := [i for i in inlets if i.lane.edge == e])]
         ports = [
             Port(
@@ -89,7 +91,7 @@ class Engine:
             for port, declared in node.node_class.inputs.items()
             if port in node.spec.inputs
         ]
-        edges = [own for edge in graph.edges if (own := [o for o in outlets if o.lane.edge == edge])]
+        edges = [ends for edge in graph.edges if (ends := [o for o in outlets if o.lane.edge == edge])]
         outputs = Outputs(edges, node.instances.index(name), node.spec.replicas, report, self._post)
         return Cell(name, node, ports, outputs, report)
 

@@ -43,5 +43,5 @@ def run_graph(
             metrics.publish(summary)
             watch(summary)
 
-        with ray_runner(graph) as on_ray:
+        with ray_runner(graph, own_cluster=address is None) as on_ray:
             return Supervisor(graph, on_ray, stop, began_s).run(publish)

@@ -10,7 +10,7 @@ from graph.spec import GraphFile, NodeSpec
 
 def graph_schema(catalogue: Catalogue) -> dict[str, Any]:
     classes = {name: catalogue.find(name) for name in catalogue.names()}
-    models = [GraphFile, NodeSpec, *(each.Params for each in classes.values())]
+    models: list[Any] = [GraphFile, NodeSpec, *(each.Params for each in classes.values())]
     references, top = models_json_schema([(model, "validation") for model in models])
     definitions = top["$defs"]
 

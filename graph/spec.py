@@ -30,8 +30,8 @@ class InputSpec(_Strict):
 
 
 class Restart(_Strict):
-    max: int = Field(0, ge=0, le=1_000_000, description="How often the node may be restarted")
-    backoff_s: float = Field(0.5, ge=0, le=60, description="The first pause; it doubles each time, up to 60")
+    max: int = Field(default=0, ge=0, le=1_000_000, description="How often the node may be restarted")
+    backoff_s: float = Field(default=0.5, ge=0, le=60, description="The first pause; it doubles, up to 60")
 
     def pause_s(self, restarts: int) -> float:
         return min(self.backoff_s * 2 ** min(restarts, 30), 60.0)

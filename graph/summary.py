@@ -26,7 +26,7 @@ def summarise(graph: Graph, state: Report, warnings: dict[str, list[str]]) -> di
 
 
 def _node(node: GraphNode, reports: list[NodeReport], warnings: list[str], wall_s: float) -> dict[str, Any]:
-    outputs = {}
+    outputs: dict[str, Any] = {}
     for port in node.node_class.outputs:
         age_ms = Histogram.merged(r.ages[port] for r in reports if port in r.ages).percentiles_ms()
         outputs[port] = {"sent": age_ms["count"] if age_ms else 0, "age_ms": age_ms}

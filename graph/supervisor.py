@@ -122,7 +122,7 @@ class Supervisor:
     def _drain(self) -> None:
         if self._drain_s is None:
             self._drain_s = time.time()
-            self._tell_all(Drain())
+            self._tell_all(Drain(at_once=self._go_s is None))
 
     def _hurry(self, stuck_s: float) -> None:
         # A run that ends by itself may take its time: closing a large recording, say.

@@ -145,9 +145,9 @@ class _Builder:
     def _mapping(self, keys: Keys) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for event in self._children():
-            if not isinstance(event, yaml.ScalarEvent):
+            key = getattr(event, "value", None)
+            if key is None:
                 raise self._error(event, "a key must be a plain word.")
-            key = event.value
             if key in mapping:
                 first = self.lines[(*keys, key)]
                 raise self._error(event, f"'{key}' was already given on line {first}. Keep one of them.")

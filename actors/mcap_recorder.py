@@ -1,0 +1,58 @@
+"""Records any edge to an MCAP file."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from graph.edge_file import EdgeWriter
+from graph.node import Input, Node, Params
+from graph.spec import Name
+
+_FLUSH_PERIOD_S = 1.0
+
+
+class McapRecorder(Node):
+    """Records any edge as <out>/<topic>.mcap."""
+
+    class Params(Params):
+        out: Path = Field(description="The folder to write in")
+        topic: Name | None = Field(None, description="The file's name; by default the node's")
+
+    inputs = {"messages": Input(object)}
+
+    def start(self) -> None:
+        topic = self.params.topic or self.context.name
+        # After a restart, the file so far is kept.
+        part = f".{self.context.restarts}" if self.context.restarts else ""
+        self._path = self.params.out / f"{topic}{part}.mcap"
+        self._written = self._lost = 0
+        self._whole = True
+        self.params.out.mkdir(parents=True, exist_ok=True)
+        self._writer = EdgeWriter(self._path, topic)
+        self.context.every(_FLUSH_PERIOD_S, lambda: self._attempt(self._writer.flush))
+
+    def on_messages(self, message: Any) -> None:
+        self._attempt(lambda: self._writer.write(message))
+        self._written += self._whole
+        self._lost += not self._whole
+
+    def stop(self) -> None:
+        if hasattr(self, "_writer"):
+            self._attempt(self._writer.close)
+            with contextlib.suppress(OSError):
+                self._writer.close(whole=False)
+
+    def summary(self) -> dict[str, Any]:
+        return {"file": self._path, "complete": self._whole, "written": self._written, "lost": self._lost}
+
+    def _attempt(self, write: Callable[[], None]) -> None:
+        """A full disk ends the recording, not the run."""
+        try:
+            if self._whole:
+                write()
+        except OSError as error:
+            self._whole = False
+            self.context.warn(f"{self._path} is incomplete: {error.strerror}")

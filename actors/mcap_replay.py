@@ -1,0 +1,79 @@
+"""Plays back an edge that mcap_recorder kept."""
+
+import contextlib
+import importlib
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from graph.codec import CodecError, Decoder, message_classes
+from graph.edge_file import CutShort, read_edge
+from graph.errors import suggest
+from graph.node import Node, Params
+from graph.spec import Name
+from marvel.errors import InputError
+
+
+class McapReplay(Node):
+    """Plays back <recording>/<topic>.mcap, in step with the folder's other topics."""
+
+    class Params(Params):
+        recording: Path = Field(description="The folder that mcap_recorder wrote")
+        topic: Name = Field(description="The file's name, without .mcap")
+        pace: float = Field(0, ge=0, le=1000, description="0 is flat out, 1 is real time")
+        modules: tuple[str, ...] = Field((), description="Modules that hold your own message classes")
+
+    outputs = {"messages": object}
+
+    @classmethod
+    def check(cls, params: Any) -> None:
+        topics = [path.stem for path in params.recording.glob("*.mcap")]
+        if params.topic not in topics:
+            raise InputError(
+                f"{params.recording}: has no {params.topic}.mcap. {suggest(params.topic, topics)}"
+            )
+
+    def start(self) -> None:
+        try:
+            modules = [importlib.import_module(name) for name in ("marvel.messages", *self.params.modules)]
+        except ImportError as error:
+            raise InputError(f"modules: {error}. Check the name.") from None
+        self._decoder = Decoder(each for module in modules for each in message_classes(module))
+        self._path = self.params.recording / f"{self.params.topic}.mcap"
+        self._records = read_edge(self._path)
+        self._next = self._read()
+        self._first_s = _earliest_s(self.params.recording)
+        self._due = False
+
+    def poll(self) -> bool:
+        if self._next is not None and (self._due or not self.params.pace):
+            _, data, done = self._next
+            try:
+                self.send("messages", self._decoder.decode(data))
+            except CodecError as error:
+                raise InputError(f"{self._path}: {error}") from None
+            self.context.show(done=done)
+            self._next = self._read()
+        if self._next is not None and self.params.pace:
+            self._due = True
+            self.context.wake_at(
+                self.context.started_wall_s + (self._next[0] - self._first_s) / self.params.pace
+            )
+        return self._next is not None
+
+    def _read(self) -> tuple[float, bytes, float] | None:
+        try:
+            return next(self._records, None)
+        except CutShort:
+            self.context.warn(f"{self._path} is cut short or damaged. It was played up to that point.")
+            return None
+
+
+def _earliest_s(folder: Path) -> float:
+    """The time of the first message in any of the folder's topics."""
+    firsts = []
+    for path in folder.glob("*.mcap"):
+        with contextlib.suppress(CutShort, StopIteration, ValueError):
+            firsts.append(next(read_edge(path))[0])
+    return min(firsts, default=0.0)

@@ -1,0 +1,153 @@
+"""Starts a Ray that contacts nothing but loopback, or joins a cluster, and leaves nothing behind."""
+
+import contextlib
+import logging
+import os
+import secrets
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from graph.errors import ConfigError
+
+_TOKEN = Path(".ray", "auth_token")
+_OBJECT_STORE_BYTES = 400 * 2**20
+# Ray's socket paths add about 70 characters to its folder, and may have 107.
+_LONGEST_TEMP_FOLDER = 20
+
+
+@contextlib.contextmanager
+def ray_session(address: str | None, announce: Callable[[str], None]) -> Iterator[None]:
+    with _join(address) if address else _start() as lines:
+        for line in lines:
+            announce(line)
+        yield
+
+
+def loopback_environment(home: Path) -> dict[str, str]:
+    """By default Ray looks up its address through a public DNS server, and asks which cloud it is on."""
+    # With this file in its home folder, Ray takes the cloud as known.
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    # Only its owner can enter the folder, and so read the token.
+    token = home / _TOKEN
+    token.parent.mkdir(mode=0o700)
+    token.write_text(secrets.token_hex(32))
+    return {
+        "HOME": str(home),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        # Despite its name, this means loopback only on Linux too. It is read as Ray is imported.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_AUTH_MODE": "token",
+    }
+
+
+@contextlib.contextmanager
+def _start() -> Iterator[list[str]]:
+    roomy = len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER
+    home = Path(tempfile.mkdtemp(prefix="ray-", dir=None if roomy else "/tmp"))
+    others = set(psutil.Process().children())
+    daemons: list[psutil.Process] = []
+    try:
+        with _environment(loopback_environment(home)):
+            import ray
+
+            if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
+                raise ConfigError("Ray was imported before its loopback-only setting. Run the graph first.")
+            ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+            context = _init(address="local", object_store_memory=_OBJECT_STORE_BYTES, _temp_dir=str(home))
+        daemons = [child for child in psutil.Process().children() if child not in others]
+        token = os.environ.get("RAY_AUTH_TOKEN_PATH", home / _TOKEN)
+        where = "$RAY_AUTH_TOKEN" if "RAY_AUTH_TOKEN" in os.environ else token
+        yield _addresses(context, f"sign in with the token in {where}")
+    finally:
+        _shut_down(daemons)
+        shutil.rmtree(home, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _join(address: str) -> Iterator[list[str]]:
+    own_address = _own_address_towards(address)
+    settings = {"RAY_USAGE_STATS_ENABLED": "0"}
+    if own_address.startswith("127."):
+        settings["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+    try:
+        with _environment(settings):
+            try:
+                context = _init(address=address, _node_ip_address=own_address)
+            except (ConnectionError, RuntimeError) as error:
+                raise ConfigError(f"--address {address}: cannot join the cluster: {error}") from None
+        yield _addresses(context, "if it asks, sign in with the cluster's token")
+    finally:
+        _shut_down([])
+
+
+def _own_address_towards(address: str) -> str:
+    """Also refuses a wrong address at once, where Ray would go on trying for minutes."""
+    host, _, port = address.rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise ConfigError(f"--address {address}: write it as HOST:PORT, as `ray start --head` prints it.")
+    try:
+        with socket.create_connection((host, int(port)), timeout=5) as connection:
+            return connection.getsockname()[0]
+    except OSError as error:
+        raise ConfigError(f"--address {address}: no cluster answers ({error}). Is Ray started?") from None
+
+
+def _init(**options: Any) -> Any:
+    import ray
+
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    try:
+        return ray.init(logging_level=logging.ERROR, **options)
+    except SystemExit:
+        raise KeyboardInterrupt from None  # Ray's answer to SIGTERM while it starts
+    finally:
+        # Ray's own handler would exit at once, without letting the nodes close their files.
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_sigterm)
+
+
+def _addresses(context: Any, sign_in: str) -> list[str]:
+    import ray
+
+    here = ray.get_runtime_context().get_node_id()
+    machine = next(node for node in ray.nodes() if node["NodeID"] == here)
+    metrics = f"Metrics: http://{machine['NodeManagerAddress']}:{machine['MetricsExportPort']}/metrics"
+    if not context.dashboard_url:
+        return [metrics]
+    return [f"Dashboard: http://{context.dashboard_url} ({sign_in})", metrics]
+
+
+def _shut_down(daemons: list[psutil.Process]) -> None:
+    processes = list(daemons)
+    for daemon in daemons:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            processes += daemon.children(recursive=True)
+    if "ray" in sys.modules:
+        sys.modules["ray"].shutdown()
+    # Ray does not wait for its daemons' children.
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+@contextlib.contextmanager
+def _environment(settings: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
