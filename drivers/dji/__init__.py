@@ -1,0 +1,1 @@
+"""The DJI M100, over the serial protocol of Onboard SDK 3.1."""

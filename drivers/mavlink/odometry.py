@@ -1,0 +1,103 @@
+"""States as ODOMETRY messages, in the one form that both ArduPilot and PX4 accept."""
+
+import numpy as np
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+from scipy.linalg import block_diag
+from scipy.spatial.transform import Rotation
+
+from drivers.mavlink.frames import FRD_R_AIRFRAME, NED_R_WORLD
+from drivers.mavlink.link import Message
+from marvel.control.airframe import has_pose, knows_mount
+from marvel.messages import State, Status
+
+# What carrying a state forward at constant velocity and rate of turn leaves out.
+_UNSEEN_ACCEL_M_S2 = 2.0
+_UNSEEN_TURN_RAD_S2 = 2.0
+_RATE_SIGMA_RAD_S = 0.02
+_JUMP_M = 1.0
+_JUMP_RAD = np.radians(20)
+_COUNTS_PER_RESTART = 16
+
+
+def odometry(state: State, age_s: float, now_s: float, reset_counter: int) -> Message:
+    """The state carried forward by `age_s`: the IMU's position, and the airframe's attitude."""
+    world_R_imu = _attitude_after(state, age_s).as_matrix()
+    imu_R_frd = Rotation.from_quat(state.tags_quat_xyzw).as_matrix() @ FRD_R_AIRFRAME
+    frd_R_world = (world_R_imu @ imu_R_frd).T
+
+    position_cov = state.position_cov_m2 + state.velocity_cov_m2_s2 * age_s**2
+    attitude_cov = state.attitude_cov_rad2 + np.eye(3) * state.tags_sigma_rad**2
+    pose_cov = _upper_triangle(
+        _turned(NED_R_WORLD, position_cov, _UNSEEN_ACCEL_M_S2 * age_s**2 / 2),
+        _turned(NED_R_WORLD, attitude_cov, _UNSEEN_TURN_RAD_S2 * age_s**2 / 2),
+    )
+    twist_cov = _upper_triangle(
+        _turned(frd_R_world, state.velocity_cov_m2_s2, _UNSEEN_ACCEL_M_S2 * age_s),
+        np.eye(3) * (_RATE_SIGMA_RAD_S + _UNSEEN_TURN_RAD_S2 * age_s) ** 2,
+    )
+    return mavlink.MAVLink_odometry_message(
+        round(now_s * 1e6),
+        mavlink.MAV_FRAME_LOCAL_FRD,
+        mavlink.MAV_FRAME_BODY_FRD,
+        *NED_R_WORLD @ (state.position_m + state.velocity_m_s * age_s),
+        list(Rotation.from_matrix(NED_R_WORLD @ frd_R_world.T).as_quat(canonical=True, scalar_first=True)),
+        *frd_R_world @ state.velocity_m_s,
+        *imu_R_frd.T @ state.angular_rate_rad_s,
+        pose_cov,
+        twist_cov,
+        reset_counter,
+        mavlink.MAV_ESTIMATOR_TYPE_VIO,
+        _quality(state),
+    )
+
+
+class ResetCounter:
+    """Counts every break in the estimate. It is 0 until the first, and wraps from 255 to 1."""
+
+    def __init__(self, restarts: int = 0) -> None:
+        # A restarted bridge has forgotten its count, so it begins well above any likely one.
+        self._count = _COUNTS_PER_RESTART * restarts
+        self._resets = 0
+        self._posed: State | None = None  # the last state with a pose
+        self._initialised_anew = False
+
+    @property
+    def value(self) -> int:
+        return (self._count - 1) % 255 + 1 if self._count else 0
+
+    def observe(self, state: State) -> None:
+        self._initialised_anew |= self._posed is not None and state.status == Status.INITIALISING
+        if not has_pose(state):
+            return
+        # A restarted estimator may count from zero again, or even show the same count.
+        jumped = self._posed is not None and _jumped(self._posed, state)
+        broken = jumped or self._initialised_anew or state.resets != self._resets
+        self._count += max(state.resets - self._resets, int(broken))
+        self._resets, self._posed, self._initialised_anew = state.resets, state, False
+
+
+def _attitude_after(state: State, step_s: float) -> Rotation:
+    return Rotation.from_quat(state.quat_xyzw) * Rotation.from_rotvec(state.angular_rate_rad_s * step_s)
+
+
+def _jumped(before: State, now: State) -> bool:
+    step_s = now.t_s - before.t_s
+    expected_m = before.position_m + (before.velocity_m_s + now.velocity_m_s) / 2 * step_s
+    turned = _attitude_after(before, step_s).inv() * Rotation.from_quat(now.quat_xyzw)
+    return bool(np.linalg.norm(now.position_m - expected_m) > _JUMP_M or turned.magnitude() > _JUMP_RAD)
+
+
+def _turned(rotation: np.ndarray, covariance: np.ndarray, extra_sigma: float) -> np.ndarray:
+    return rotation @ covariance @ rotation.T + np.eye(3) * extra_sigma**2
+
+
+def _upper_triangle(first: np.ndarray, second: np.ndarray) -> list[float]:
+    return list(block_diag(first, second)[np.triu_indices(6)])
+
+
+def _quality(state: State) -> int:
+    """From 100, halved by a position sigma of 1 m and halved again by coasting. 0 would mean unknown."""
+    if not knows_mount(state):
+        return 1
+    sigma_m = np.sqrt(np.nan_to_num(np.trace(state.position_cov_m2), nan=np.inf))
+    return max(round((100 if state.status == Status.TRACKING else 50) / (1 + sigma_m)), 1)
