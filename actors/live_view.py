@@ -1,0 +1,56 @@
+from importlib.util import find_spec
+from pathlib import Path
+
+from pydantic import Field
+
+from actors._rig import load_rig
+from graph import node
+from graph.node import Input, Node
+from marvel.errors import InputError
+from marvel.messages import Fix, States, Update
+
+
+class LiveView(Node):
+    """Show the pose, its uncertainty and the spectra in Rerun, and keep them in `out`/view.rrd."""
+
+    class Params(node.Params):
+        rig: Path
+        out: Path
+        port: int | None = Field(
+            None, ge=1, le=65535, description="Of a viewer on this machine; 9876 is usual"
+        )
+        spectrum_s: float = Field(0.5, ge=0, description="Time between spectra")
+
+    inputs = {
+        "states": Input(States),
+        "updates": Input(Update, optional=True),
+        "fixes": Input(Fix, optional=True),
+    }
+
+    @classmethod
+    def check(cls, params: Params) -> None:
+        load_rig(params.rig)
+        if find_spec("rerun") is None:
+            raise InputError("the live view needs Rerun: pip install 'marvel-nav[view]'")
+
+    def start(self) -> None:
+        from drivers.rerun_view import RerunView
+
+        restarts = self.context.restarts
+        path = self.params.out / (f"view-{restarts + 1}.rrd" if restarts else "view.rrd")
+        self.view = RerunView(load_rig(self.params.rig), path, self.params.port, self.params.spectrum_s)
+
+    def on_states(self, message: States) -> None:
+        self.view.show_state(message.states[-1])
+
+    def on_updates(self, update: Update) -> None:
+        self.view.show_terminal(update)
+
+    def on_fixes(self, fix: Fix) -> None:
+        self.view.show_fix(fix)
+
+    def stop(self) -> None:
+        if not self.view.close():
+            self.context.warn(
+                f"no viewer took the data on port {self.params.port}: start `rerun` before the run"
+            )
