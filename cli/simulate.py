@@ -5,14 +5,13 @@ import shutil
 from pathlib import Path
 from typing import get_args
 
-import configs
+from cli.shipped import CONFIGS
 from graph.config import load_model, validate
 from graph.errors import suggest
 from marvel.errors import InputError
 from marvel.rig import Rig
 from marvel.simulation.scenario import MotionName, Scenario, SceneName
 
-_SHIPPED = Path(configs.__file__).parent
 _FLAGS = {
     "scene": "--scene",
     "motion": "--motion",
@@ -77,7 +76,7 @@ def _scenario(args: argparse.Namespace) -> Scenario:
 
 
 def _find(name: str, kind: str) -> Path:
-    shipped = {path.stem: path for path in sorted((_SHIPPED / kind).glob("*.yaml"))}
+    shipped = {path.stem: path for path in sorted((CONFIGS / kind).glob("*.yaml"))}
     if Path(name).is_file():
         return Path(name)
     if name not in shipped:
