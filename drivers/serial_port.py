@@ -81,7 +81,9 @@ class SerialPort:
         self._retry_at_s = float("inf")
 
     def _open(self) -> serial.Serial:
-        return serial.Serial(self.device, self.baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
+        return serial.Serial(
+            self.device, self.baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+        )
 
     def _current(self) -> serial.Serial | None:
         if self._port is None and time.monotonic() >= self._retry_at_s:

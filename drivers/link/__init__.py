@@ -1,0 +1,1 @@
+"""The LoRa link that carries fixes from the terminal to the vehicle."""

@@ -1,0 +1,1 @@
+"""MicroStrain inertial sensors, over their MIP protocol."""
