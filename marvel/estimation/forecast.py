@@ -1,0 +1,57 @@
+"""Carrying the latest corrected state forward to each new IMU sample."""
+
+import gtsam
+import numpy as np
+
+from marvel.estimation.belief import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Belief
+from marvel.estimation.imu import ImuHistory
+from marvel.estimation.tracker import Mount
+from marvel.messages import State, Status
+
+
+class Forecast:
+    """One belief, integrated onward. Ask for times in rising order."""
+
+    def __init__(self, belief: Belief, mount: Mount, imu: ImuHistory) -> None:
+        self._belief = belief.inertial()
+        self._mount = mount
+        self._tags_quat_xyzw = quat_xyzw(mount.imu_T_tags[:3, :3])
+        self._imu = imu
+        self._motion = imu.begin(belief.point.bias, (1.0, 1.0))  # only its means are read
+        self._reached_s = belief.t_s
+
+    def at(self, t_s: float) -> Belief:
+        if t_s > self._reached_s:
+            for _, length_s, gyro, accel in zip(*self._imu.steps(self._reached_s, t_s), strict=True):
+                self._motion.integrateMeasurement(accel, gyro, length_s)
+            self._reached_s = t_s
+        carried = self._belief.carried(self._motion, self._imu.densities(self._belief.t_s, t_s))
+        return Belief(t_s, carried.point, carried.cov)
+
+    def state(self, belief: Belief, origin_m: np.ndarray, status: Status, detail: str, resets: int) -> State:
+        point, cov = belief.point, belief.cov
+        return State(
+            t_s=belief.t_s,
+            status=status,
+            detail=detail,
+            position_m=point.position_m - origin_m,
+            quat_xyzw=quat_xyzw(point.rotation),
+            velocity_m_s=point.velocity_m_s,
+            angular_rate_rad_s=self._imu.mean_gyro(belief.t_s, 0.0) - point.vector[GYRO_BIAS],
+            position_cov_m2=cov[POSITION, POSITION].copy(),
+            attitude_cov_rad2=cov[ATTITUDE, ATTITUDE].copy(),
+            velocity_cov_m2_s2=cov[VELOCITY, VELOCITY].copy(),
+            tags_quat_xyzw=self._tags_quat_xyzw,
+            resets=resets,
+            tags_sigma_rad=self._mount.sigma_rad,
+        )
+
+
+def no_state(t_s: float, status: Status, detail: str, resets: int) -> State:
+    """A state with no pose in it."""
+    three, four, cov = np.full(3, np.nan), np.full(4, np.nan), np.full((3, 3), np.nan)
+    return State(t_s, status, detail, three, four, three, three, cov, cov, cov, four, resets, np.nan)
+
+
+def quat_xyzw(rotation: np.ndarray) -> np.ndarray:
+    return gtsam.Rot3(rotation).toQuaternion().coeffs().copy()

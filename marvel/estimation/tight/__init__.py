@@ -1,0 +1,1 @@
+"""Our method: range, angle and carrier phase, tightly coupled with the IMU."""

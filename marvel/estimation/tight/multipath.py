@@ -1,0 +1,74 @@
+"""Multipath as slow biases.
+
+A reflection's error is fixed to a place. It changes as the vehicle moves and stays while it hovers, so
+these biases forget with distance, and a hover cannot average them away.
+"""
+
+import numpy as np
+
+# The fast errors scale with the scene, which shows in how much the tags disagree about the angle.
+USUAL_SPREAD, MIN_SPREAD, MAX_SPREAD = 0.02, 0.008, 0.1
+SPREAD_SMOOTHING = 0.03
+# Swaying within this stays in the same field of reflections.
+SWAY_M, SWAY_SHARE = 0.15, 0.3
+CREEP_M_S = 0.01  # people and doors move, even if the vehicle does not
+
+# Standard deviation and the distance to forget over. A cosine's deviation is in units of the spread.
+CARRIER_OWN_M, CARRIER_COMMON_M = (0.008, 0.3), (0.008, 2.0)
+RANGE_FAST_M, RANGE_SLOW_M = (0.25, 0.5), (0.12, 5.0)
+COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.2, 5.0)
+# What is new with every sweep, for one tag.
+CARRIER_WHITE_M, RANGE_WHITE_M, COSINE_WHITE = 0.003, 0.35, 0.8
+
+
+def spread(cosines: np.ndarray) -> float:
+    """The standard deviation that the tags' disagreement suggests, little moved by one outlier."""
+    return float(np.abs(cosines[:, None] - cosines).sum() / (1.13 * len(cosines) * (len(cosines) - 1)))
+
+
+class Multipath:
+    def __init__(self, tags: int, cosine_noise: np.ndarray, first_spread: float) -> None:
+        self._tags = tags
+        self._cosine_noise = cosine_noise
+        self._spread = first_spread
+        models = [CARRIER_OWN_M] * tags + [CARRIER_COMMON_M, RANGE_FAST_M, RANGE_SLOW_M]
+        self._sigmas, self._lengths_m = np.array(models + [COSINE_FAST, COSINE_SLOW] * len(cosine_noise)).T
+        self._anchors_m: np.ndarray | None = None
+        # How the biases add to each tag's carrier, to the range and to each cosine.
+        self.effect = np.zeros((tags + 1 + len(cosine_noise), len(self._sigmas)))
+        self.effect[:tags, : tags + 1] = np.c_[np.eye(tags), np.ones(tags)]
+        self.effect[tags:, tags + 1 :] = np.kron(np.eye(1 + len(cosine_noise)), [1, 1])
+
+    @property
+    def cosine_sigmas(self) -> np.ndarray:
+        """Of one tag in one sweep."""
+        return self._cosine_noise * min(max(self._spread, MIN_SPREAD), MAX_SPREAD)
+
+    @property
+    def harshness(self) -> float:
+        """About 1 in the open, more among walls."""
+        return float(np.sqrt(self.cosine_sigmas[0] / self._cosine_noise[0] / 0.012))
+
+    @property
+    def sigmas(self) -> np.ndarray:
+        scales = [np.full(self._tags + 1, self.harshness), [1, 1], np.repeat(self.cosine_sigmas, 2)]
+        return self._sigmas * np.concatenate(scales)
+
+    def learn(self, cosine_errors: np.ndarray) -> None:
+        if len(cosine_errors) > 1:
+            seen = min(spread(cosine_errors) / self._cosine_noise[0], 4 * max(self._spread, MIN_SPREAD))
+            self._spread += SPREAD_SMOOTHING * (seen - self._spread)
+
+    def drift(self, dt_s: float, before_m: np.ndarray, after_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each bias's decay and new variance, as the tags go from one set of places to the next."""
+        anchors_m = before_m if self._anchors_m is None else self._anchors_m
+        pull_m = after_m - anchors_m
+        stretch_m = np.maximum(np.linalg.norm(pull_m, axis=1), SWAY_M)
+        self._anchors_m = after_m - pull_m * (SWAY_M / stretch_m)[:, None]
+        moved_m = np.linalg.norm(after_m - before_m, axis=1)
+        fresh_m = (1 - SWAY_SHARE) * (stretch_m - SWAY_M) + SWAY_SHARE * moved_m + CREEP_M_S * dt_s
+        distances_m = np.full(len(self._sigmas), fresh_m.mean())
+        # The carrier's error turns with every centimetre, sway or not.
+        distances_m[: self._tags] = moved_m + CREEP_M_S * dt_s
+        decay = np.exp(-distances_m / self._lengths_m)
+        return decay, self.sigmas**2 * (1 - decay**2)

@@ -1,0 +1,113 @@
+"""The first seconds of radio and barometer data, laid out as one regression with correlated noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.ndimage import gaussian_filter1d, median_filter
+
+from marvel.constants import GRAVITY_M_S2
+from marvel.estimation.sensors import BARO_SIGMA_M, Sensors
+from marvel.estimation.tight import multipath
+from marvel.estimation.tight.geometry import Geometry
+from marvel.messages import Fix
+from marvel.rig import Rig
+
+MULTIPATH_S = 1.0  # how long a reflection's error lasts in hand-held motion
+# With no height sensor, hands keep the height this near to where it was.
+HELD_HEIGHT_SIGMA_M = 1.5
+
+
+class StartData:
+    """Each epoch has a row per tag's carrier, then the centre's range, its cosines and its height.
+
+    Whatever enters linearly (ambiguities, the tag clock, multipath, the IMU's noise) is in the
+    covariance, not among the unknowns.
+    """
+
+    def __init__(
+        self, rig: Rig, geometry: Geometry, sensors: Sensors, epochs: Sequence[tuple[float, Fix]]
+    ) -> None:
+        fixes = [fix for _, fix in epochs]
+        self.times_s = np.array([t_s for t_s, _ in epochs])
+        self.tags = len(rig.tags)
+        self.clock_ppm = fixes[-1].clock_ppm
+        per_tag = np.array([geometry.measured(fix) for fix in fixes])
+        places_m = median_filter([geometry.locate(fix) for fix in fixes], size=(3, 1), mode="nearest")
+        self.places_m = gaussian_filter1d(places_m, 2.0, axis=0, mode="nearest")
+        self.spread = self._spread(geometry, per_tag[..., 1])
+        self._errors = multipath.Multipath(self.tags, geometry.cosine_noise, self.spread)
+
+        centre = np.nanmedian(per_tag, axis=1)
+        self._centre_sigmas = np.r_[
+            multipath.RANGE_FAST_M[0], multipath.COSINE_FAST[0] * self._errors.cosine_sigmas
+        ]
+        wild = np.abs(centre - median_filter(centre, size=(5, 1), mode="nearest")) > 5 * self._centre_sigmas
+        self._radio_s = (np.array([fix.index for fix in fixes]) - fixes[0].index) * rig.sweep_s
+        self._m_per_us = 1e-6 * rig.carrier_m_per_clock_s
+        carrier_m = np.array([fix.carrier_m for fix in fixes])
+        carrier_m += np.outer(self._radio_s * self.clock_ppm, self._m_per_us)
+        # Number each unbroken run of a tag's carrier, and take out its offset from the range.
+        self._runs = np.array([fix.lock for fix in fixes]).astype(int) * self.tags + np.arange(self.tags)
+        self._runs[~np.isfinite(carrier_m)] = -1
+        for run in np.unique(self._runs[self._runs >= 0]):
+            carrier_m[self._runs == run] -= (carrier_m - centre[:, :1])[self._runs == run].mean()
+        heights_m, self._height_sigma_m = self._heights(sensors)
+
+        self.values = np.c_[carrier_m, np.where(wild, np.nan, centre), heights_m]
+        self.present = np.isfinite(self.values).ravel()
+        cov = self._cov(geometry, sensors.imu.densities(self.times_s[0], self.times_s[-1]))
+        root = np.linalg.cholesky(cov[self.present][:, self.present])
+        self.whitener = solve_triangular(root, np.eye(len(root)), lower=True)
+
+    def _spread(self, geometry: Geometry, cosines: np.ndarray) -> float:
+        seen = np.median([multipath.spread(row[np.isfinite(row)]) for row in cosines])
+        # Part of the disagreement is real: the tags are in different places.
+        real = geometry.tag_weights[:, 1:].std() * 1.15 / np.median(np.linalg.norm(self.places_m, axis=1))
+        own = np.sqrt(max(seen**2 - real**2, 0)) / geometry.cosine_noise[0]
+        return float(max(own, multipath.USUAL_SPREAD))
+
+    def _heights(self, sensors: Sensors) -> tuple[np.ndarray, float]:
+        for series in (sensors.altitudes_m, sensors.ground_distances_m):
+            times_s, rows = series.within(self.times_s[0] - 0.2, self.times_s[-1] + 0.2)
+            if len(times_s) > self.times_s[-1] - self.times_s[0]:
+                return np.interp(self.times_s, times_s, rows[:, 0] - np.median(rows)), BARO_SIGMA_M
+        return np.zeros(len(self.times_s)), HELD_HEIGHT_SIGMA_M
+
+    def _cov(self, geometry: Geometry, densities: tuple[float, float]) -> np.ndarray:
+        epochs, columns = self.values.shape
+        elapsed_s = self.times_s - self.times_s[0]
+        early, late = np.minimum.outer(elapsed_s, elapsed_s), np.maximum.outer(elapsed_s, elapsed_s)
+        lasting, tags, harshness = np.exp((early - late) / MULTIPATH_S), self.tags, self._errors.harshness
+        is_carrier = np.arange(columns) < tags
+        biases = np.diag(
+            np.r_[np.full(tags, harshness * multipath.CARRIER_OWN_M[0]), self._centre_sigmas, 0] ** 2
+        )
+        biases += (harshness * multipath.CARRIER_COMMON_M[0]) ** 2 * np.outer(is_carrier, is_carrier)
+        white = np.r_[
+            np.full(tags, harshness * multipath.CARRIER_WHITE_M), self._centre_sigmas, self._height_sigma_m
+        ]
+        cov = np.kron(lasting, biases) + np.diag(np.tile(white**2, epochs))
+
+        # The IMU's noise, integrated into position and seen along each row's gradient.
+        gradients = geometry.sight(self.places_m)[1]
+        up = np.tile([0.0, 0.0, 1.0], (epochs, 1, 1))
+        rows = np.concatenate([np.repeat(gradients[:, :1], tags, axis=1), gradients, up], axis=1).reshape(
+            -1, 3
+        )
+        by_accel = densities[1] * early**2 * (3 * late - early) / 6
+        by_tilt = (
+            densities[0] * GRAVITY_M_S2**2 * early**3 * (10 * late**2 - 5 * late * early + early**2) / 120
+        )
+        block = np.ones((columns, columns))
+        cov += np.kron(by_accel, block) * (rows @ rows.T) + np.kron(by_tilt, block) * (
+            rows[:, :2] @ rows[:, :2].T
+        )
+
+        # Unknown constants: the clock's rate, each run's ambiguity, and the height sensor's zero.
+        by_clock = np.outer(self._radio_s, np.r_[self._m_per_us, np.zeros(columns - tags)]).ravel()
+        groups = np.c_[
+            self._runs, np.full((epochs, columns - tags - 1), -1), np.full(epochs, 256 * tags)
+        ].ravel()
+        cov += 10.0**2 * np.outer(by_clock, by_clock)
+        return cov + 30.0**2 * ((groups[:, None] == groups) & (groups >= 0))

@@ -1,0 +1,163 @@
+"""The sliding window: a GTSAM fixed-lag smoother that marginalises its oldest state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import gtsam
+import numpy as np
+from gtsam.symbol_shorthand import A, B, F, V, X
+
+from marvel.estimation.belief import ATTITUDE, INERTIAL, POSITION, VELOCITY, Belief, Measurement, Point
+
+RELINEARISE_THRESHOLD = 0.05
+_BIAS = slice(VELOCITY.stop, INERTIAL)
+
+
+@dataclass
+class Step:
+    """A new state, before it enters the window."""
+
+    belief: Belief  # as predicted
+    motion: gtsam.PreintegratedCombinedMeasurements
+    transition: np.ndarray  # of the slow states
+    noise: np.ndarray  # the covariance that they gain
+    measurements: list[Measurement] = field(default_factory=list)
+
+    def loosen(self, index: int, sigma: float) -> None:
+        """Let one slow state jump. `index` is its place in the error vector."""
+        self.noise[index - INERTIAL, index - INERTIAL] += sigma**2
+        self.belief.cov[index, index] += sigma**2
+
+
+class Window:
+    def __init__(self, prior: Belief, slow: int, size: int) -> None:
+        params = gtsam.ISAM2Params()
+        # Millimetres of carrier beside metres of range are too much for Cholesky's squared condition.
+        params.setFactorization("QR")
+        params.setRelinearizeThreshold(RELINEARISE_THRESHOLD)
+        params.relinearizeSkip = 1
+        params.findUnusedFactorSlots = True
+        # The smoother's "time" is the state's number, so that the window holds a count of states.
+        self._smoother = gtsam.IncrementalFixedLagSmoother(size - 0.5, params)
+        self._slow = slice(INERTIAL, INERTIAL + slow)
+        self._number = 0
+        self._update(prior.point, [self._factor([_prior(prior)], prior.point)])
+
+    def add(self, step: Step) -> Belief:
+        """Take in a new state and return the belief about it. Raises RuntimeError if GTSAM fails."""
+        old, new = self._number, self._number + 1
+        self._number = new
+        factors = [
+            gtsam.CombinedImuFactor(X(old), V(old), X(new), V(new), B(old), B(new), step.motion),
+            _drift_factor(A(old), A(new), step.transition, step.noise),
+        ]
+        if step.measurements:
+            factors.append(self._factor(step.measurements, step.belief.point))
+        self._update(step.belief.point, factors)
+        isam, keys = self._smoother.getISAM2(), _keys(new)
+        point = _point(
+            isam.calculateEstimatePose3(keys[0]),
+            isam.calculateEstimateVector(keys[1]),
+            isam.calculateEstimateConstantBias(keys[2]),
+            isam.calculateEstimateVector(keys[3]),
+            isam.calculateEstimateVector(keys[4]),
+        )
+        world_from_tangent = np.eye(len(point.vector))
+        world_from_tangent[ATTITUDE, ATTITUDE] = world_from_tangent[POSITION, POSITION] = point.rotation
+        cov = world_from_tangent @ isam.jointMarginalCovariance(keys).fullMatrix() @ world_from_tangent.T
+        if not (np.isfinite(point.vector).all() and np.isfinite(cov).all()):
+            raise RuntimeError("the solution is not finite")
+        return Belief(step.belief.t_s, point, cov)
+
+    def _update(self, point: Point, factors: list[gtsam.NonlinearFactor]) -> None:
+        keys = _keys(self._number)
+        graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        for factor in factors:
+            graph.push_back(factor)
+        values.insert(keys[0], gtsam.Pose3(gtsam.Rot3(point.rotation), point.position_m))
+        values.insert(keys[1], point.velocity_m_s)
+        values.insert(keys[2], gtsam.imuBias.ConstantBias(point.bias[:3], point.bias[3:]))
+        values.insert(keys[3], point.vector[self._slow])
+        if self._number == 0:
+            values.insert(keys[4], point.vector[self._slow.stop :])
+        self._smoother.update(graph, values, dict.fromkeys(keys, float(self._number)))
+
+    def _factor(self, measurements: Sequence[Measurement], at: Point) -> gtsam.CustomFactor:
+        return state_factor(measurements, at, self._slow, self._number)
+
+
+def state_factor(
+    measurements: Sequence[Measurement], at: Point, slow: slice, number: int
+) -> gtsam.CustomFactor:
+    """One factor for all of a state's measurements, since each call from GTSAM into Python is dear."""
+    keys = _keys(number)
+
+    def error(_: gtsam.CustomFactor, values: gtsam.Values, jacobians: list[np.ndarray] | None) -> np.ndarray:
+        point = _point(
+            values.atPose3(keys[0]),
+            values.atVector(keys[1]),
+            values.atConstantBias(keys[2]),
+            values.atVector(keys[3]),
+            values.atVector(keys[4]),
+        )
+        residuals, rows = zip(*(measure(point) for measure in measurements), strict=True)
+        if jacobians is not None:
+            jacobian = np.concatenate(rows)
+            # GTSAM perturbs a pose along the body's axes.
+            jacobians[0] = (jacobian[:, :6].reshape(-1, 3) @ point.rotation).reshape(-1, 6)
+            for place, part in enumerate([VELOCITY, _BIAS, slow, slice(slow.stop, None)], start=1):
+                jacobians[place] = jacobian[:, part]
+        return np.concatenate(residuals)
+
+    rows = sum(len(measure(at)[0]) for measure in measurements)
+    return gtsam.CustomFactor(gtsam.noiseModel.Unit.Create(rows), keys, error)
+
+
+def _keys(number: int) -> list[int]:
+    return [X(number), V(number), B(number), A(number), F(0)]
+
+
+def _point(
+    pose: gtsam.Pose3,
+    velocity: np.ndarray,
+    bias: gtsam.imuBias.ConstantBias,
+    slow: np.ndarray,
+    fixed: np.ndarray,
+) -> Point:
+    matrix = pose.matrix()
+    return Point(
+        matrix[:3, :3], np.concatenate([np.zeros(3), matrix[:3, 3], velocity, bias.vector(), slow, fixed])
+    )
+
+
+def _whitener(cov: np.ndarray) -> np.ndarray:
+    # Scaled to unit diagonal first: the variances span twelve decades.
+    sigma = np.sqrt(cov.diagonal())
+    correlation = cov / np.outer(sigma, sigma) + 1e-10 * np.eye(len(cov))
+    return np.linalg.inv(np.linalg.cholesky(correlation)) / sigma
+
+
+def _prior(belief: Belief) -> Measurement:
+    whitener = _whitener(belief.cov)
+
+    def measure(point: Point) -> tuple[np.ndarray, np.ndarray]:
+        error = point.vector - belief.point.vector
+        error[ATTITUDE] = gtsam.Rot3.Logmap(gtsam.Rot3(point.rotation @ belief.point.rotation.T))
+        jacobian = whitener.copy()
+        jacobian[:, ATTITUDE] = whitener[:, ATTITUDE] @ gtsam.Rot3.LogmapDerivative(-error[ATTITUDE])
+        return whitener @ error, jacobian
+
+    return measure
+
+
+def _drift_factor(
+    old: int, new: int, transition: np.ndarray, noise: np.ndarray
+) -> gtsam.LinearContainerFactor:
+    whitener, zeros = _whitener(noise), np.zeros(len(noise))
+    unit = gtsam.noiseModel.Unit.Create(len(noise))
+    origin = gtsam.Values()
+    origin.insert(old, zeros)
+    origin.insert(new, zeros)
+    return gtsam.LinearContainerFactor(
+        gtsam.JacobianFactor(old, -whitener @ transition, new, whitener, zeros, unit), origin
+    )
