@@ -27,7 +27,7 @@ class BridgeParams(Params):
         Annotated[float, Field(ge=-180, le=180)],
         Annotated[float, Field(ge=-1000, le=10_000)],
     ] = Field(
-        default=(1.0, 1.0, 0.0),
+        default=(1.0, 1.0, 1.0),
         description="Latitude, longitude and altitude, for an autopilot that has none",
     )
     arm: bool = Field(default=False, description="Follow setpoints: arm, fly and land")
@@ -43,6 +43,7 @@ class Bridge(Node):
 
     def start(self) -> None:
         from drivers.mavlink.feed import OdometryFeed
+        from drivers.mavlink.height_datum import HeightDatum
         from drivers.mavlink.housekeeping import Housekeeping
         from drivers.mavlink.link import Link
         from drivers.mavlink.pilot import Pilot
@@ -51,7 +52,8 @@ class Bridge(Node):
         self._link = Link(self.params.url, self.params.baud, self.clock)
         self._sensors = Sensors(self._link, self.context.connected)
         self._housekeeping = Housekeeping(self._link, self._sensors, self.params.origin, self.context.warn)
-        self._pilot = Pilot(self._link)
+        self._datum = HeightDatum(self._link)
+        self._pilot = Pilot(self._link, self._datum)
         self._feed = OdometryFeed(self._link, self.context.restarts)
         self._link.open()
         self._collected_s = 0.0
@@ -59,10 +61,12 @@ class Bridge(Node):
         self._was_stale = False
         self.context.every(1.0, self._tend)
         if "setpoints" in self.context.connected and self.params.arm:
+            self.context.every(1.0, self._datum.request)
             self.context.every(_STEER_S, self._steer)
 
     def on_states(self, states: States) -> None:
         self._feed.offer(states.states[-1])
+        self._datum.offer(states.states[-1])
 
     def on_setpoints(self, setpoint: Setpoint) -> None:
         self._pilot.offer(setpoint)

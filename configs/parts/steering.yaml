@@ -2,6 +2,7 @@
 nodes:
   mission:
     type: mission
+    actor: mission
     inputs: {states: estimator.states}
   controller:
     type: position_controller

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from drivers.mavlink.frames import NED_R_WORLD, ned_yaw_rad
+from drivers.mavlink.height_datum import HeightDatum
 from drivers.mavlink.link import Link
 from marvel.control.freshness import Watchdog
 from marvel.control.messages import Action, Setpoint
@@ -29,10 +30,11 @@ _OFFBOARD, _AUTO_LAND = _Mode((6, 0), 6 << 16), _Mode((4, 6), 4 << 16 | 6 << 24)
 class Pilot:
     """Arms at most once, and only from the ground. Whoever changes the mode in flight keeps the vehicle."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, datum: HeightDatum) -> None:
         self.flown = False
         self.overruled = False
         self._link = link
+        self._datum = datum
         self._watchdog = Watchdog()
         self._setpoint = Setpoint(0.0, Action.WAIT)
         self._begun_s = math.inf
@@ -121,7 +123,7 @@ class Pilot:
                 mavlink.MAV_COMP_ID_AUTOPILOT1,
                 mavlink.MAV_FRAME_LOCAL_NED,
                 _VELOCITY_ONLY if hold else _ALL_BUT_YAW_RATE,
-                *NED_R_WORLD @ target.position_m,
+                *NED_R_WORLD @ (target.position_m - (0.0, 0.0, self._datum.world_z_m or 0.0)),
                 *NED_R_WORLD @ target.velocity_m_s,
                 *NED_R_WORLD @ target.accel_m_s2,
                 ned_yaw_rad(target.yaw_rad),

@@ -43,6 +43,7 @@ class Firmware:
         self.heartbeats_only = False  # answers nothing
         self.noisy = False  # sends garbage, and relays other systems
         self.refuses_arming = False
+        self.down_m = 0.0  # its own idea of its height
         self.log = []
         self._system = system
         self._encoder = mavlink.MAVLink(None, system, 1)
@@ -96,6 +97,8 @@ class Firmware:
                 self.say(sample)
                 sample.time_usec, sample.xacc = sample.time_usec + 1, float("nan")
                 self.say(sample)
+        elif stream == mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED:
+            self.say(mavlink.MAVLink_local_position_ned_message(ms, 0, 0, self.down_m, 0, 0, 0))
         elif stream == mavlink.MAVLINK_MSG_ID_SCALED_PRESSURE:
             self.say(mavlink.MAVLink_scaled_pressure_message(ms, 1013, 0, 2000))
         elif stream == mavlink.MAVLINK_MSG_ID_DISTANCE_SENSOR:

@@ -228,6 +228,15 @@ def test_it_holds_and_then_lands_when_the_mission_falls_silent(kind):
     assert (hold.type_mask & 0x3F, hold.vx, hold.vy, hold.vz) == (0x07, 0, 0, 0)
 
 
+def test_setpoints_allow_for_an_autopilot_whose_zero_of_height_has_moved():
+    with Autopilot() as autopilot, Bench(autopilot.url, arm=True) as bench:
+        autopilot.down_m = 0.8  # while our states say 0
+        bench.take_off(autopilot)
+        bench.until(
+            lambda: any(abs(m.z + 2.2) < 1e-3 for m in autopilot.received("SET_POSITION_TARGET_LOCAL_NED"))
+        )
+
+
 def test_stopping_in_flight_orders_a_landing():
     with Autopilot() as autopilot:
         with Bench(autopilot.url, arm=True) as bench:
