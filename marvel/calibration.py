@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from marvel.constants import LIGHT_M_S
 from marvel.errors import InputError
-from marvel.messages import Fix
+from marvel.messages import ChirpValues, Fix
 from marvel.rig import Calibration, Rig
 
 MIN_SWEEPS = 10
-_STILL_M_S = 0.1
+_STILL_M_S = 0.01
+_DEAF = 0.02  # of the best antenna's power
 _MIN_STEADINESS = 0.7
 _MIN_AGREEMENT = 0.6
 _OFFSETS_M = np.arange(-25.0, 25.0, 0.005)
@@ -39,14 +40,31 @@ class Result:
 
 def survey(rig: Rig, fixes: Sequence[Fix], centre_m: np.ndarray, yaw_rad: float) -> Survey:
     """From a front end's fixes of level tags, with their centre and heading in the terminal's frame."""
-    _require_still_and_heard(fixes)
+    _require_heard(fixes)
     cos, sin = np.cos(yaw_rad), np.sin(yaw_rad)
     terminal_R_tags = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
     tags_m = centre_m + rig.tag_positions_m @ terminal_R_tags.T
     back_s = np.linalg.norm(tags_m[:, None] - rig.rx_antennas_m, axis=-1) / LIGHT_M_S
     delay_s = back_s + np.linalg.norm(tags_m - rig.terminal.tx_antenna_m, axis=-1)[:, None] / LIGHT_M_S
     cycles = rig.chirp_carriers_hz[:, None] * delay_s[:, None] + (rig.shifts_hz[:, None] * back_s)[:, None]
-    heard = [_signature(rig, fixes, tag, delay_s[tag].mean()) for tag in range(len(rig.tags))]
+
+    sweeps = [fix.chirps for fix in fixes if fix.chirps is not None]
+    frequencies_hz = np.array(
+        [_frequency_hz(rig, sweeps, tag, row.mean()) for tag, row in enumerate(delay_s)]
+    )
+    # At rest, all that turns the phases is the tag clock, in proportion to each shift.
+    clock_hz = rig.shifts_hz * (rig.shifts_hz @ frequencies_hz) / (rig.shifts_hz @ rig.shifts_hz)
+    if np.abs((frequencies_hz - clock_hz) * rig.carrier_m_per_cycle).max() > _STILL_M_S:
+        raise InputError("the tags moved: stand them still for the whole recording")
+    stopped = np.exp(-2j * np.pi * np.outer(frequencies_hz, rig.chirp_middles_s))[..., None]
+    heard = []
+    for tag, values in enumerate(np.stack([sweep.values * stopped for sweep in sweeps], axis=1)):
+        phases, steadiness = _principal(values)
+        if steadiness < _MIN_STEADINESS:
+            raise InputError(
+                f"tag {tag} is weak or unsteady: stand the tags still and nearer, with nobody about"
+            )
+        heard.append(phases)
     return Survey(np.array(heard), np.exp(-2j * np.pi * cycles))
 
 
@@ -89,36 +107,26 @@ def calibrate(rig: Rig, surveys: Sequence[Survey]) -> Result:
     return Result(Calibration(phase_deg=phase_deg.tolist(), range_offset_m=offset_m), warnings)
 
 
-def _require_still_and_heard(fixes: Sequence[Fix]) -> None:
+def _require_heard(fixes: Sequence[Fix]) -> None:
     if len(fixes) < MIN_SWEEPS:
         raise InputError(f"it holds {len(fixes)} sweeps: record at least {MIN_SWEEPS}")
     tags_ok = np.mean([np.isfinite(fix.range_m) for fix in fixes], axis=0) > 0.5
     if not tags_ok.any():
         raise InputError("no tag is heard: check that the tags are on, and that the terminal transmits")
-    for antenna in np.flatnonzero(np.mean([fix.antennas_ok for fix in fixes], axis=0) < 0.5):
-        raise InputError(f"antenna {antenna} hears nothing: check its cable")
+    power = np.sum([np.abs(fix.chirps.values) ** 2 for fix in fixes if fix.chirps], axis=(0, 1, 2))
+    for antenna in np.flatnonzero(power < _DEAF * power.max()):
+        raise InputError(f"antenna {antenna} hears next to nothing: check its cable")
     for tag in np.flatnonzero(~tags_ok):
         raise InputError(f"tag {tag} is not heard: check its power and its shift_hz")
-    if np.nanmedian(np.abs([fix.range_rate_m_s for fix in fixes])) > _STILL_M_S:
-        raise InputError("the tags moved: stand them still for the whole recording")
 
 
-def _signature(rig: Rig, fixes: Sequence[Fix], tag: int, delay_s: float) -> np.ndarray:
-    """One tag's phases over chirps and antennas, with the turning that its clock causes taken out."""
-    sweeps = [fix.chirps for fix in fixes if fix.chirps is not None and np.isfinite(fix.range_m[tag])]
-    values = np.array([sweep.values[tag] for sweep in sweeps])
-    # The tone within a chirp gives the frequency roughly. The turn per sweep gives it finely, but wraps.
+def _frequency_hz(rig: Rig, sweeps: list[ChirpValues], tag: int, delay_s: float) -> float:
+    """The tone within a chirp gives it roughly. The turn per sweep gives it finely, but wraps."""
     rough_hz = np.median([sweep.tone_hz[tag] for sweep in sweeps])
     rough_hz += delay_s * rig.chirp.bandwidth_hz / rig.chirp.duration_s
-    adjacent = np.diff([sweep.index for sweep in sweeps]) == 1
-    turn = np.vdot(values[:-1][adjacent], values[1:][adjacent]) * np.exp(-2j * np.pi * rough_hz * rig.sweep_s)
-    frequency_hz = rough_hz + np.angle(turn) / (2 * np.pi * rig.sweep_s)
-    signature, steadiness = _principal(
-        values * np.exp(-2j * np.pi * frequency_hz * rig.chirp_middles_s)[:, None]
-    )
-    if steadiness < _MIN_STEADINESS:
-        raise InputError(f"tag {tag} is weak or unsteady: bring the tags nearer, and keep people away")
-    return signature
+    turn = sum(np.vdot(a.values[tag], b.values[tag]) for a, b in pairwise(sweeps) if b.index == a.index + 1)
+    rest_rad = np.angle(turn * np.exp(-2j * np.pi * rough_hz * rig.sweep_s))
+    return float(rough_hz + rest_rad / (2 * np.pi * rig.sweep_s))
 
 
 def _principal(rows: np.ndarray) -> tuple[np.ndarray, float]:

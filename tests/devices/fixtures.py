@@ -1,12 +1,14 @@
 """What the device tests share."""
 
 import time
+from unittest import mock
 
 import numpy as np
 
 from drivers.files.rig_file import write_rig
 from marvel.messages import Fix
 from marvel.rig import Chirp, Hopping, Rig, Tag
+from marvel.simulation.simulation import Simulation
 
 # The default geometry and hopping at a twenty-fifth of the sample rate, so that any computer keeps up.
 NARROW_RATE_HZ = 250e3
@@ -53,3 +55,10 @@ def poller(*harnesses):
         time.sleep(0.004)
 
     return step
+
+
+def narrow_ticks(scenario):
+    """A simulation of the narrow rig, and all its ticks, with IQ at the narrow rate."""
+    with mock.patch("marvel.simulation.iq.sample_rate_hz", return_value=NARROW_RATE_HZ):
+        simulation = Simulation(NARROW_RIG, scenario)
+        return simulation, list(simulation.ticks(chirps=False, iq=True))
