@@ -1,0 +1,1 @@
+"""The method of Zhang et al., with the repairs that docs/paper.md lists."""

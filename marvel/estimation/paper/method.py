@@ -1,0 +1,117 @@
+"""Starting the paper's method: by its two linear systems, or from a pose measured by hand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from marvel.estimation.belief import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Belief, Point
+from marvel.estimation.paper.extrinsic import LEVEL_SIGMA_RAD, extrinsic_rotation
+from marvel.estimation.paper.factors import LEVER, STATES, TERMINAL, TURN
+from marvel.estimation.paper.linear_start import LinearStart, linear_start
+from marvel.estimation.paper.sensing import Features, PoseSensing
+from marvel.estimation.paper.tracker import PaperTracker
+from marvel.estimation.sensors import BARO_SIGMA_M, Sensors
+from marvel.estimation.settings import Settings
+from marvel.estimation.tracker import blank_prior
+from marvel.messages import Fix, ImuBatch
+from marvel.rig import Rig
+
+MIN_SPAN_S, MAX_FIX_GAP_S, MIN_FIXES = 6.0, 1.0, 20
+MAX_HEADING_SIGMA_RAD, MAX_EXTRINSIC_SIGMA_RAD = np.radians(15.0), np.radians(15.0)
+# The window takes in the same sweeps again, so the linear answer is only a loose prior.
+HEADING_SIGMA_RAD = 0.5
+FIX_INFLATION, LEAST_FIX_SIGMA_M, UNMEASURED_HEIGHT_SIGMA_M = 2.0, 0.4, 2.0
+MANUAL_WITHIN_S, MANUAL_SIGMA_M, MANUAL_SIGMA_RAD = 1.0, 0.01, 0.02
+
+
+class PaperMethod:
+    def __init__(self, rig: Rig, sensors: Sensors, settings: Settings, sensing: PoseSensing | None = None):
+        self._rig, self._sensors, self._window = rig, sensors, settings.window
+        self._sensing = sensing or PoseSensing(rig)
+
+    def start(self, observations: Sequence[tuple[float, Fix]]) -> PaperTracker | str:
+        rig, now_s = self._rig, observations[-1][0]
+        if rig.start and rig.extrinsic and now_s - rig.radio_start_s < MANUAL_WITHIN_S:
+            vector, sigma = self._prior()
+            vector[POSITION], vector[VELOCITY] = rig.start.position_m, rig.start.velocity_m_s
+            sigma[ATTITUDE], sigma[VELOCITY], sigma[TERMINAL] = MANUAL_SIGMA_RAD, 0.05, MANUAL_SIGMA_M
+            rotations = (Rotation.from_quat(given.quat_xyzw) for given in (rig.start, rig.extrinsic))
+            return self._tracker(rig.radio_start_s, vector, sigma, *rotations)
+
+        sensed = (self._sensing(fix) for _, fix in observations)
+        features = [each for each in sensed if each and np.isfinite(each.range_m)]
+        gaps = np.flatnonzero(np.diff([*(each.epoch_s for each in features), now_s]) > MAX_FIX_GAP_S)
+        features = features[gaps[-1] + 1 :] if len(gaps) else features
+        if len(features) < MIN_FIXES or features[-1].epoch_s - features[0].epoch_s < MIN_SPAN_S:
+            return f"too few radio fixes: {MIN_SPAN_S:g} s without a gap are needed"
+        return self._online(features)
+
+    def _online(self, features: list[Features]) -> PaperTracker | str:
+        times_s = np.array([each.epoch_s for each in features])
+        imu_times_s, rows = self._sensors.imu.samples.bracket(times_s[0], times_s[-1])
+        imu = ImuBatch(times_s[-1], imu_times_s, rows[:, :3], rows[:, 3:])
+        tags_m, sigmas_m = self._locate(features, times_s)
+        fit = linear_start(imu, times_s, tags_m, sigmas_m, self._rig.imu.accel_noise_m_s2_sqrt_hz)
+        if not fit.heading_sigma_rad < MAX_HEADING_SIGMA_RAD:
+            return "too little motion to find the heading: move the vehicle sideways and to and fro"
+
+        vector, sigma = self._prior()
+        vector[POSITION], vector[VELOCITY] = fit.position_m[0], fit.velocity_m_s[0]
+        vector[GYRO_BIAS], vector[ACCEL_BIAS] = fit.gyro_bias_rad_s, fit.accel_bias_m_s2
+        if self._rig.extrinsic:
+            imu_R_tags = Rotation.from_quat(self._rig.extrinsic.quat_xyzw)
+        else:
+            imu_R_tags, yaw_sigma_rad = self._extrinsic(features, fit)
+            if not yaw_sigma_rad < MAX_EXTRINSIC_SIGMA_RAD:
+                return "too little rotation to find the extrinsic: turn the vehicle to and fro"
+            vector[LEVER] = fit.lever_m
+        return self._tracker(times_s[0], vector, sigma, fit.rotation[0], imu_R_tags)
+
+    def _locate(self, features: list[Features], times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tags' positions in the terminal's frame, taken as level with it on average, and their noise."""
+        places_m = np.array([each.range_m * np.exp(1j * each.angle_rad) for each in features])
+        scatter_m = np.median(np.abs(np.diff(places_m, 2))) / 3
+        sigma_m = max(FIX_INFLATION * float(scatter_m), LEAST_FIX_SIGMA_M)
+        baro_s, altitudes_m = self._sensors.altitudes_m.within(times_s[0], times_s[-1])
+        if len(baro_s) < MIN_SPAN_S:
+            height_m, height_sigma_m = np.zeros_like(times_s), UNMEASURED_HEIGHT_SIGMA_M
+        else:
+            height_m = np.interp(times_s, baro_s, altitudes_m[:, 0] - altitudes_m.mean())
+            height_sigma_m = BARO_SIGMA_M
+        return np.c_[places_m.real, places_m.imag, height_m], np.array([sigma_m, sigma_m, height_sigma_m])
+
+    def _extrinsic(self, features: list[Features], fit: LinearStart) -> tuple[Rotation, float]:
+        imu_R_terminal, half_sweep_s = fit.rotation.inv(), self._rig.sweep_s / 2
+        gyro_rad_s = np.array([self._sensors.imu.mean_gyro(each.epoch_s, half_sweep_s) for each in features])
+        sight = imu_R_terminal.apply(fit.position_m / np.linalg.norm(fit.position_m, axis=1, keepdims=True))
+        shifts_rad_s = np.array([each.rotational_shift_rad_s for each in features])
+        heard = np.isfinite(shifts_rad_s).all(axis=1)
+        up = imu_R_terminal.apply([0.0, 0.0, 1.0]).mean(axis=0)
+        predicted_rad_s = np.cross(sight, gyro_rad_s - fit.gyro_bias_rad_s)
+        return extrinsic_rotation(predicted_rad_s[heard], shifts_rad_s[heard], up / np.linalg.norm(up))
+
+    def _prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """Means and standard deviations for an online start. The first position fixes the frame."""
+        vector, sigma = np.zeros(STATES), np.zeros(STATES)
+        sigma[ATTITUDE], sigma[POSITION], sigma[VELOCITY] = (0.05, 0.05, HEADING_SIGMA_RAD), 0.01, 0.5
+        sigma[ACCEL_BIAS], sigma[GYRO_BIAS], sigma[TERMINAL] = 0.15, 0.05, (1.0, 1.0, 1.5)
+        sigma[LEVER], sigma[TURN] = 0.1, (LEVEL_SIGMA_RAD, LEVEL_SIGMA_RAD, HEADING_SIGMA_RAD)
+        if self._rig.extrinsic:
+            vector[LEVER] = self._rig.extrinsic.position_m
+            sigma[LEVER], sigma[TURN] = MANUAL_SIGMA_M, MANUAL_SIGMA_RAD
+        return vector, sigma
+
+    def _tracker(
+        self,
+        t_s: float,
+        vector: np.ndarray,
+        sigma: np.ndarray,
+        terminal_R_imu: Rotation,
+        imu_R_tags: Rotation,
+    ) -> PaperTracker:
+        cov = blank_prior(STATES)[1] + np.diag(sigma**2)
+        prior = Belief(t_s, Point(terminal_R_imu.as_matrix(), vector), cov)
+        return PaperTracker(
+            self._rig, self._sensors, self._sensing, prior, imu_R_tags.as_matrix(), self._window
+        )
