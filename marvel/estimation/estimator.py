@@ -20,7 +20,7 @@ from marvel.rig import Rig
 START_SPAN_S = 12.0  # of observations that a start may look back over
 START_EVERY_S = 1.0
 # With no observation for this long, the window moves on; one that comes later still is dropped.
-MAX_DELAY_S = 1.0
+MAX_DELAY_S = 2.0
 MIN_STEP_S = 0.02
 MAX_WAITING = 200
 MAX_CLOCK_GAP_S = 3600.0
@@ -105,8 +105,9 @@ class Estimator:
         now_s = self._sensors.imu.samples.newest_s
         if abs(epoch_s - now_s) > MAX_CLOCK_GAP_S:
             raise InputError(
-                f"the radio's time is {epoch_s:.1f} s and the IMU's {now_s:.1f} s, {abs(epoch_s - now_s):.0f} s "
-                "apart: they are on different clocks. Set radio_start_s in the rig to the IMU's time."
+                f"the radio's time is {epoch_s:.1f} s and the IMU's {now_s:.1f} s, "
+                f"{abs(epoch_s - now_s):.0f} s apart: they are on different clocks. "
+                "Set radio_start_s in the rig to the IMU's time."
             )
         self._catch_up(now_s)
         state = self._state(now_s)

@@ -13,6 +13,6 @@ class Settings(Section):
     )
     window: int = Field(default=30, ge=3, le=200, description="States in the sliding window")
     publish_hz: float = Field(default=50.0, ge=1, le=1000, description="Least rate of states, IMU permitting")
-    coasting_after_s: float = Field(default=0.6, gt=0, description="Time without a usable fix")
+    coasting_after_s: float = Field(default=1.0, gt=0, description="Time without a usable fix")
     lost_after_s: float = Field(default=5.0, gt=0, description="Time without a usable fix")
     lost_sigma_m: float = Field(default=1.0, gt=0, description="Horizontal uncertainty that counts as lost")

@@ -105,7 +105,7 @@ class Method(Protocol):
     """A way to start from buffered observations, each paired with the time that it describes."""
 
     def start(self, observations: Sequence[tuple[float, Any]]) -> Tracker | str:
-        """A tracker at any time in the buffer, which is then fed the later observations; or what is lacking."""
+        """A tracker at any time in the buffer, to be fed the later observations; or what is lacking."""
 
 
 def blank_prior(states: int) -> tuple[np.ndarray, np.ndarray]:

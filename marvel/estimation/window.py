@@ -10,6 +10,9 @@ from gtsam.symbol_shorthand import A, B, F, V, X
 from marvel.estimation.belief import ATTITUDE, INERTIAL, POSITION, VELOCITY, Belief, Measurement, Point
 
 RELINEARISE_THRESHOLD = 0.05
+# Marginalising or relinearising makes GTSAM eliminate the whole window again, where adding a state
+# touches only its end. So both wait for this many new states.
+BATCH = 8
 _BIAS = slice(VELOCITY.stop, INERTIAL)
 
 
@@ -35,9 +38,9 @@ class Window:
         # Millimetres of carrier beside metres of range are too much for Cholesky's squared condition.
         params.setFactorization("QR")
         params.setRelinearizeThreshold(RELINEARISE_THRESHOLD)
-        params.relinearizeSkip = 1
+        params.relinearizeSkip = BATCH
         params.findUnusedFactorSlots = True
-        # The smoother's "time" is the state's number, so that the window holds a count of states.
+        # The smoother's "time" counts states, in whole batches.
         self._smoother = gtsam.IncrementalFixedLagSmoother(size - 0.5, params)
         self._slow = slice(INERTIAL, INERTIAL + slow)
         self._number = 0
@@ -80,7 +83,7 @@ class Window:
         values.insert(keys[3], point.vector[self._slow])
         if self._number == 0:
             values.insert(keys[4], point.vector[self._slow.stop :])
-        self._smoother.update(graph, values, dict.fromkeys(keys, float(self._number)))
+        self._smoother.update(graph, values, dict.fromkeys(keys, float((self._number + 1) // BATCH * BATCH)))
 
     def _factor(self, measurements: Sequence[Measurement], at: Point) -> gtsam.CustomFactor:
         return state_factor(measurements, at, self._slow, self._number)

@@ -19,6 +19,8 @@ STEP_DEG, PATHS = 3.0, 3
 MIN_ENERGY = 30.0
 # An earlier path is the direct one if it has this share of the strongest path's amplitude.
 DIRECT_SHARE = 0.55
+# Anything further ahead of the strongest path than this is a late reflection that has wrapped round.
+MAX_LEAD_M = 20.0
 # Steps of Gauss-Newton after each new path, and the damping that keeps close paths from running away.
 STEPS, DAMPING = 2, 0.01
 
@@ -63,10 +65,15 @@ class AngleSearch:
         count = np.maximum(np.count_nonzero(values, axis=(1, 2)), 1)
         power = np.maximum((np.abs(values) ** 2).sum(axis=(1, 2)) / count, 1e-30)
         found = self._backend.download(self._fit(self._backend.upload(values / power[:, None, None] ** 0.5)))
-        amplitudes, coordinates = found[..., 0], found[..., 1:].real * self._units
+        strength, amplitudes, coordinates = (
+            abs(found[..., 0]),
+            found[..., 1],
+            found[..., 2:].real * self._units,
+        )
 
-        strength = np.abs(amplitudes)
         strong = strength >= DIRECT_SHARE * strength.max(axis=1, keepdims=True)
+        strongest_m = np.take_along_axis(coordinates[..., 0], strength.argmax(axis=1, keepdims=True), axis=1)
+        strong &= coordinates[..., 0] > strongest_m - MAX_LEAD_M
         strong &= strength**2 * (power * count)[:, None] > MIN_ENERGY
         direct = np.arange(len(values)), np.where(strong, coordinates[..., 0], np.inf).argmin(axis=1)
         amplitude, coordinate = amplitudes[direct], coordinates[direct]
@@ -89,7 +96,7 @@ class AngleSearch:
         )
 
     def _fit(self, values: Any) -> Any:
-        """From (tags, chirps, antennas) at unit power to (tags, paths, amplitude and coordinates)."""
+        """From (tags, chirps, antennas) at unit power to (tags, paths, two amplitudes and coordinates)."""
         xp = self._backend.xp
         tags = values.shape[0]
         wanted = xp.reshape(values, (tags, 1, -1))
@@ -115,7 +122,9 @@ class AngleSearch:
                 coordinates = coordinates + step[..., 2:]
                 waves = self._waves(coordinates, present)
                 left = wanted - xp.permute_dims(amplitudes, (0, 2, 1)) @ waves
-        return xp.concat([amplitudes, xp.astype(coordinates, xp.complex128)], axis=2)
+        # Close paths can trade phase between them, so the carrier is read with a plain matched filter.
+        matched = xp.sum(wanted * xp.conj(waves), axis=2, keepdims=True) / count
+        return xp.concat([amplitudes, matched, xp.astype(coordinates, xp.complex128)], axis=2)
 
     def _waves(self, coordinates: Any, present: Any) -> Any:
         return present * self._backend.xp.exp(1j * (coordinates @ self._slopes))

@@ -29,6 +29,8 @@ class DechirpKernel:
         u_s = np.arange(self._blocks * self._block_length).reshape(self._blocks, -1) / sample_rate_hz
         cycles = chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5)
         mixers = np.exp(-2j * np.pi * (cycles[..., None] + u_s[..., None] * bands_hz))
+        # Least squares within each block, or the leak, some 70 dB up, would spill into the tags' bands.
+        mixers = mixers @ np.linalg.inv(mixers.conj().mT @ mixers) * self._block_length
         # The last column is the plain mean, which measures the receiver's DC offset.
         mixers = np.concatenate([mixers, np.full((*u_s.shape, 1), 1 / u_s.size)], axis=-1)
         # As a real product, the samples need no conversion to complex: rows are I, Q; columns re, im.

@@ -28,7 +28,7 @@ class Geometry:
         self.tag_weights = np.c_[np.ones(len(rig.tags)), rig.tag_positions_m @ self.tag_axes.T]
 
     def sight(self, points_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Range and cosines (..., 1 + axes) of points in the terminal's frame, and gradients (..., 1 + axes, 3)."""
+        """Range and cosines (..., 1 + axes) of points in the terminal's frame, and their gradients."""
         outward_m = points_m - self._tx_m
         back_m = np.sqrt((points_m * points_m).sum(axis=-1, keepdims=True) + 1e-9)
         out_m = np.sqrt((outward_m * outward_m).sum(axis=-1, keepdims=True) + 1e-9)

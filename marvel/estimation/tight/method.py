@@ -79,7 +79,7 @@ class TightMethod:
         if lacking := _judge(fits, sigma, int(data.present.sum())):
             return lacking
         fitted = np.linalg.inv(FIT_SHARE * fits.information[0] + np.diag(sigma**-2.0))
-        # The fit's height is over the terminal. From here on the vehicle's is exact, and the terminal's is not.
+        # The fit's height is over the terminal. From here on its doubt belongs to the terminal.
         height_sigma_m = np.sqrt(fitted[POSITION, POSITION][2, 2])
         fitted[POSITION], fitted[:, POSITION] = 0, 0
         fitted[POSITION, POSITION] = np.diag([3.0, 3.0, 1e-3]) ** 2

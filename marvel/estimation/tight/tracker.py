@@ -159,7 +159,7 @@ class TightTracker(Tracker):
         return point.position_m + levers_m @ point.rotation.T
 
     def _radio_step_s(self, dt_s: float, fix: Fix | None) -> float:
-        """The step by the radio's count of sweeps: at 20 ppm, a millisecond of jitter would be a centimetre."""
+        """The step by the radio's count of sweeps: at 20 ppm, 1 ms of jitter would be a centimetre."""
         if fix is None:
             self._radio_s = None if self._radio_s is None else self._radio_s + dt_s
             return dt_s
