@@ -28,25 +28,30 @@ class McapRecorder(Node):
         # After a restart, the file so far is kept.
         part = f".{self.context.restarts}" if self.context.restarts else ""
         self._path = self.params.out / f"{topic}{part}.mcap"
-        self._written = self._lost = 0
+        self._received = self._written = 0
         self._whole = True
         self.params.out.mkdir(parents=True, exist_ok=True)
         self._writer = EdgeWriter(self._path, topic)
-        self.context.every(_FLUSH_PERIOD_S, lambda: self._attempt(self._writer.flush))
+        self.context.every(_FLUSH_PERIOD_S, lambda: self._save(self._writer.flush))
 
     def on_messages(self, message: Any) -> None:
+        self._received += 1
         self._attempt(lambda: self._writer.write(message))
-        self._written += self._whole
-        self._lost += not self._whole
 
     def stop(self) -> None:
         if hasattr(self, "_writer"):
-            self._attempt(self._writer.close)
+            self._save(self._writer.finish)
             with contextlib.suppress(OSError):
-                self._writer.close(whole=False)
+                self._writer.close()
 
     def summary(self) -> dict[str, Any]:
-        return {"file": self._path, "complete": self._whole, "written": self._written, "lost": self._lost}
+        lost = self._received - self._written
+        return {"file": self._path, "complete": self._whole, "written": self._written, "lost": lost}
+
+    def _save(self, flush: Callable[[], None]) -> None:
+        self._attempt(flush)
+        if self._whole:
+            self._written = self._received
 
     def _attempt(self, write: Callable[[], None]) -> None:
         """A full disk ends the recording, not the run."""

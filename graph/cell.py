@@ -124,11 +124,11 @@ class Cell:
         report = self.report
         report.call_s = now_s - self._running[1] if self._running else 0.0
         report.waiting = ""
-        if self._running and not self._running[0].is_timer:
+        if self._go_s is None or (self._running and not self._running[0].is_timer):
             report.activity = Activity.WORKING
         elif report.phase is Phase.FINISHED:
             report.activity = Activity.IDLE
-        elif self._go_s is None or ((task := self.next_task(now_s)) and not task.is_timer and task.due_s < math.inf):
+        elif (task := self.next_task(now_s)) and not task.is_timer and task.due_s < math.inf:
             report.activity = Activity.WORKING
         elif full := self.outputs.full():
             report.activity, report.waiting = Activity.IDLE, f"room on {full.lane.edge}"

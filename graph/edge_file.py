@@ -33,13 +33,14 @@ class EdgeWriter:
 
     def flush(self) -> None:
         self._writer.flush()
+
+    def finish(self) -> None:
+        """Write the index and the footer, by which readers know that the file is whole."""
+        self._writer.finish()
         self._file.flush()
 
-    def close(self, whole: bool = True) -> None:
-        """A file that is not `whole` gets no footer, so that readers know."""
-        with self._file:
-            if whole:
-                self._writer.finish()
+    def close(self) -> None:
+        self._file.close()
 
 
 class CutShort(Exception):

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
 import signal
 import socket
 import sys
@@ -14,9 +13,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from graph.errors import ConfigError
+from graph.janitor import janitor
 
 _TOKEN = Path(".ray", "auth_token")
 _OBJECT_STORE_BYTES = 400 * 2**20
@@ -36,9 +34,9 @@ def loopback_environment(home: Path) -> dict[str, str]:
     """By default Ray looks up its address through a public DNS server, and asks which cloud it is on."""
     # With this file in its home folder, Ray takes the cloud as known.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
-    # Only its owner can enter the folder, and so read the token.
     token = home / _TOKEN
     token.parent.mkdir(mode=0o700)
+    token.touch(mode=0o600)
     token.write_text(secrets.token_hex(32))
     return {
         "HOME": str(home),
@@ -53,23 +51,18 @@ def loopback_environment(home: Path) -> dict[str, str]:
 def _start() -> Iterator[list[str]]:
     roomy = len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER
     home = Path(tempfile.mkdtemp(prefix="ray-", dir=None if roomy else "/tmp"))
-    others = set(psutil.Process().children())
-    daemons: list[psutil.Process] = []
-    try:
+    with janitor(home), _shutting_down():
         with _environment(loopback_environment(home)):
             import ray
 
             if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
-                raise ConfigError("Ray was imported before its loopback-only setting. Run the graph first.")
-            ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+                raise ConfigError("Ray was imported too early to be kept on loopback. Import it later.")
+            # Ray keeps the token of an earlier run in this process.
+            ray._raylet.AuthenticationTokenLoader.instance().reset_cache()  # type: ignore[attr-defined]
             context = _init(address="local", object_store_memory=_OBJECT_STORE_BYTES, _temp_dir=str(home))
-        daemons = [child for child in psutil.Process().children() if child not in others]
         token = os.environ.get("RAY_AUTH_TOKEN_PATH", home / _TOKEN)
         where = "$RAY_AUTH_TOKEN" if "RAY_AUTH_TOKEN" in os.environ else token
         yield _addresses(context, f"sign in with the token in {where}")
-    finally:
-        _shut_down(daemons)
-        shutil.rmtree(home, ignore_errors=True)
 
 
 @contextlib.contextmanager
@@ -78,15 +71,13 @@ def _join(address: str) -> Iterator[list[str]]:
     settings = {"RAY_USAGE_STATS_ENABLED": "0"}
     if own_address.startswith("127."):
         settings["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-    try:
+    with _shutting_down():
         with _environment(settings):
             try:
                 context = _init(address=address, _node_ip_address=own_address)
             except (ConnectionError, RuntimeError) as error:
                 raise ConfigError(f"--address {address}: cannot join the cluster: {error}") from None
         yield _addresses(context, "if it asks, sign in with the cluster's token")
-    finally:
-        _shut_down([])
 
 
 def _own_address_towards(address: str) -> str:
@@ -123,20 +114,16 @@ def _addresses(context: Any, sign_in: str) -> list[str]:
     metrics = f"Metrics: http://{machine['NodeManagerAddress']}:{machine['MetricsExportPort']}/metrics"
     if not context.dashboard_url:
         return [metrics]
-    return [f"Dashboard: http://{context.dashboard_url} ({sign_in})", metrics]
+    return [f"Dashboard: http://{context.dashboard_url} ({sign_in})", f"{metrics} (same token)"]
 
 
-def _shut_down(daemons: list[psutil.Process]) -> None:
-    processes = list(daemons)
-    for daemon in daemons:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            processes += daemon.children(recursive=True)
-    if "ray" in sys.modules:
-        sys.modules["ray"].shutdown()
-    # Ray does not wait for its daemons' children.
-    for process in processes:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.kill()
+@contextlib.contextmanager
+def _shutting_down() -> Iterator[None]:
+    try:
+        yield
+    finally:
+        if "ray" in sys.modules:
+            sys.modules["ray"].shutdown()
 
 
 @contextlib.contextmanager

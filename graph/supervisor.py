@@ -81,7 +81,7 @@ class Supervisor:
             self._runner.tell(host, packet)
 
     def _hear(self, host: str, answer: Report | str) -> None:
-        if host not in self._hosts:
+        if host not in self._hosts or host in self._replace_at_s:
             return
         if isinstance(answer, str):
             self._on_death(host, answer)

@@ -171,3 +171,20 @@ class Ticker(Node):
 
 class Words(Node):
     outputs = {"words": str}
+
+
+class Whereabouts(Relay):
+    """Says where Ray has put it."""
+
+    class Params(Relay.Params):
+        wants_gpu: bool = False
+
+    @classmethod
+    def gpus(cls, params):
+        return 0.5 * params.wants_gpu
+
+    def summary(self):
+        import ray
+
+        here = ray.get_runtime_context()
+        return {"machine": here.get_node_id(), "actor": here.get_actor_name(), "gpus": ray.get_gpu_ids()}
