@@ -49,6 +49,7 @@ class RadioReplay(Node):
     def summary(self) -> dict[str, Any]:
         return {
             "sweeps": self.index,
+            "radio_span_s": list(self.recording.radio_span_s),
             "slots_lost": self.slots_lost,
             "description": self.radio.info.description,
             "synthesised": self.radio.synthesised,

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from cli.report.page import render_page
-from cli.report.summary import summarise
+from cli.report.summary import describe_run, summarise
 from cli.report.terminal import print_figures, print_line
 from drivers.files.rows import TUM_HEADER, tum_line
 from drivers.files.run_reader import RunFiles, read_run
@@ -19,7 +19,7 @@ def close_run(out: Path, run: dict[str, Any]) -> int:
     """`run` is the framework's summary. Returns the exit status."""
     failed = run["outcome"] == "failed"
     files = read_run(out)
-    summary = summarise(files, run)
+    summary = summarise(files, describe_run(run))
     if not failed:
         print_figures({"": summary})
     try:

@@ -7,6 +7,17 @@ from typing import Any
 
 from marvel.errors import InputError
 
+_KEPT = (
+    "synthesised",
+    "radio_span_s",
+    "paced",
+    "latency_ms",
+    "realtime_factor",
+    "runner",
+    "outcome",
+    "error",
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", type=Path, help="a run's output folder")
@@ -25,7 +36,9 @@ def main(args: argparse.Namespace) -> int:
     summaries = {str(folder): _evaluate(folder, args.truth) for folder in (args.run, args.other) if folder}
     if args.json:
         keys = ("verdict", "synthesised", "tracking", "errors")
-        runs = [{"run": name} | {key: summary[key] for key in keys} for name, summary in summaries.items()]
+        runs = [
+            {"run": name} | {key: summary.get(key) for key in keys} for name, summary in summaries.items()
+        ]
         print(strict_json(runs, indent=2))
     else:
         print_figures(summaries)
@@ -44,4 +57,7 @@ def _evaluate(folder: Path, truth: Path | None) -> dict[str, Any]:
     if run and run.get("format") != FORMAT:
         raise InputError(f"{folder / SUMMARY_FILE} is not in format {FORMAT}: is it from a newer Marvel?")
     files = read_run(folder)
-    return summarise(replace(files, truth=read_truth(truth)) if truth else files, run)
+    if truth:
+        files = replace(files, truth=read_truth(truth))
+    # Drops and restarts belong to the run's own verdict. Of its summary, only these bear on the score.
+    return summarise(files, {key: run[key] for key in _KEPT if key in run})

@@ -1,19 +1,19 @@
 """The graph as a picture, with each node's time per message and each edge's drops."""
 
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
 from cli.report import style
 
-_BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW, _MARGIN = 128, 38, 144, 64, 60
+Point = tuple[float, float]
+
+_BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW, _MARGIN = 128, 38, 144, 70, 60
 _LONGEST_NAME = 17
 
 
 def diagram_svg(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> bytes:
-    drops: dict[tuple[str, str], int] = {}
-    for edge in edges:
-        link = (edge["from"].rpartition(".")[0], edge["to"].rpartition(".")[0])
-        drops[link] = drops.get(link, 0) + edge["dropped"]
+    drops = _drops(edges)
     layers = _layers(list(nodes), list(drops))
     width = max(3, *map(len, layers)) * _COLUMN + 2 * _MARGIN
     centres = {
@@ -21,7 +21,7 @@ def diagram_svg(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> bytes:
         for row, layer in enumerate(layers)
         for place, name in enumerate(layer)
     }
-    parts = [_edge(centres[source], centres[target], dropped) for (source, target), dropped in drops.items()]
+    parts = [_edge(centres[a], centres[b], dropped, centres.values()) for (a, b), dropped in drops.items()]
     parts += [_node(name, node, *centres[name]) for name, node in nodes.items()]
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {len(layers) * _ROW}"'
@@ -29,6 +29,19 @@ def diagram_svg(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> bytes:
         '<marker id="tip" viewBox="0 0 6 6" refX="6" refY="3" markerWidth="6" markerHeight="6" orient="auto">'
         f'<path d="M0 0L6 3L0 6z" fill="{style.MUTED}"/></marker>{"".join(parts)}</svg>'
     ).encode(errors="replace")
+
+
+def flow_order(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> list[str]:
+    """The nodes' names as the picture has them, from the top."""
+    return [name for layer in _layers(list(nodes), list(_drops(edges))) for name in layer]
+
+
+def _drops(edges: list[dict[str, Any]]) -> dict[tuple[str, str], int]:
+    drops: dict[tuple[str, str], int] = {}
+    for edge in edges:
+        link = (edge["from"].rpartition(".")[0], edge["to"].rpartition(".")[0])
+        drops[link] = drops.get(link, 0) + edge["dropped"]
+    return drops
 
 
 def _layers(names: list[str], links: list[tuple[str, str]]) -> list[list[str]]:
@@ -45,17 +58,20 @@ def _layers(names: list[str], links: list[tuple[str, str]]) -> list[list[str]]:
     return [[name for name in names if row[name] == number] for number in sorted(set(row.values()))]
 
 
-def _edge(source: tuple[float, float], target: tuple[float, float], dropped: int) -> str:
+def _edge(source: Point, target: Point, dropped: int, centres: Iterable[Point]) -> str:
     (x0, y0), (x1, y1) = source, target
     if y1 - y0 == _ROW:
         y0, y1 = y0 + _BOX_HEIGHT / 2, y1 - _BOX_HEIGHT / 2
         path, label_x = f"M{x0} {y0}L{x1 + (x0 - x1) / 5} {y1}", (x0 + x1) / 2
     else:
-        # Around the rows between: down on the left, and back up on the right.
+        # Around the rows between: down on the left, and back up on the right. Longer edges lie further out.
         side = -1 if y1 > y0 else 1
-        x0, x1 = x0 + side * _BOX_WIDTH / 2, x1 + side * _BOX_WIDTH / 2
-        label_x = side * (max(side * x0, side * x1) + _MARGIN * 0.8)
-        path = f"M{x0} {y0}C{label_x} {y0} {label_x} {y1} {x1} {y1}"
+        between = [side * x for x, y in centres if min(y0, y1) < y < max(y0, y1)]
+        clearance = min(4 + 6 * abs(y1 - y0) / _ROW, _MARGIN - 5)
+        label_x = side * (max(side * x0, side * x1, *between) + _BOX_WIDTH / 2 + clearance)
+        y0, y1 = y0 - side * _BOX_HEIGHT / 2, y1 + side * _BOX_HEIGHT / 2
+        x0, x1 = x0 + side * _BOX_WIDTH / 3, x1 + side * _BOX_WIDTH / 3
+        path = f"M{x0} {y0}v{-side * 8}H{label_x}V{y1 + side * 12}H{x1}V{y1}"
     colour = style.STATUS["lost"] if dropped else "#98a2b3"
     line = f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="1.2" marker-end="url(#tip)"/>'
     label = f'<text x="{label_x}" y="{(y0 + y1) / 2 + 4}" fill="{colour}" stroke="white" stroke-width="4"'

@@ -7,20 +7,21 @@ from importlib.resources import files as package_files
 from typing import Any
 
 from cli.report import pose_plots
-from cli.report.diagram import diagram_svg
+from cli.report.diagram import diagram_svg, flow_order
 from cli.report.radio_plots import radio_plots
-from cli.report.rows import calibration_rows, error_rows, run_rows
+from cli.report.rows import calibration_rows, error_rows, run_rows, status_rows
 from cli.report.style import Plot
 from drivers.files.run_reader import RunFiles
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_LEVELS = {"good": "Good run", "caution": "Take care", "bad": "Do not trust this run"}
+_LEVELS = {"good": "A good run", "caution": "Take care", "bad": "Do not trust this run"}
 
 
 def render_page(name: str, files: RunFiles, summary: dict[str, Any]) -> str:
     origin_s = _origin_s(files)
     sections = {
         "Result": [
+            _warnings(summary["warnings"]),
             _pairs("Against the truth", error_rows(summary)),
             _pairs("The run", run_rows(summary)),
             *map(_plot, pose_plots.path_plots(files)),
@@ -28,11 +29,11 @@ def render_page(name: str, files: RunFiles, summary: dict[str, Any]) -> str:
         ],
         "Estimator": [
             *map(_plot, pose_plots.status_plots(files, origin_s)),
+            _story(files, origin_s),
             *map(_plot, pose_plots.extrinsic_plots(files, origin_s)),
             _pairs("Calibration found", calibration_rows(summary)),
-            _warnings(summary["warnings"]),
         ],
-        "Radio": [*map(_plot, radio_plots(files, origin_s)), _tags(summary["tags"])],
+        "Radio": [_tags(summary["tags"]), *map(_plot, radio_plots(files, origin_s))],
         "Dataflow": _dataflow(summary["nodes"], summary["edges"]),
     }
     body = "\n".join(
@@ -72,7 +73,12 @@ def _verdict(verdict: dict[str, Any]) -> str:
 
 
 def _warnings(warnings: list[str]) -> str:
-    return _card("Warnings", _list(warnings)) if warnings else ""
+    return _card("Warnings", _list(warnings), "card wide") if warnings else ""
+
+
+def _story(files: RunFiles, origin_s: float) -> str:
+    rows = status_rows(files.published.changes, origin_s) if files.published else []
+    return _card("What it said", _table((), rows), "card story") if rows else ""
 
 
 def _tags(tags: list[dict[str, Any]] | None) -> str:
@@ -80,14 +86,16 @@ def _tags(tags: list[dict[str, Any]] | None) -> str:
         (number, f"{tag['heard']} of {tag['sweeps']}", _number(tag["snr_db"], ".1f"), tag["lock_changes"])
         for number, tag in enumerate(tags or [])
     ]
-    return _card("Tags", _table(("Tag", "Sweeps heard", "Median dB", "New locks"), rows)) if rows else ""
+    headings = ("Tag", "Sweeps heard", "Median signal, dB", "New locks")
+    return _card("Tags", _table(headings, rows), "card wide") if rows else ""
 
 
 def _dataflow(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> list[str]:
     if not nodes:
         return []
     node_rows = []
-    for name, node in nodes.items():
+    for name in flow_order(nodes, edges):
+        node = nodes[name]
         latency_ms = node["latency_ms"] or {}
         timing = [_number(latency_ms.get(key), ".2f") for key in ("p50", "p99")]
         node_rows.append((name, _number(node["rate_hz"], ".1f"), *timing, node["restarts"]))
@@ -102,7 +110,7 @@ def _dataflow(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> list[str]:
     edge_headings = ("Edge", "Sent", "Handled", "Dropped", "Age, median ms", "Age, p99 ms")
     return [
         _image("Graph", "Each node with its median time per message.", diagram_svg(nodes, edges)),
-        _card("Nodes", _table(("Node", "Hz", "Median ms", "p99 ms", "Restarts"), node_rows)),
+        _card("Nodes", _table(("Node", "Messages per s", "Median ms", "p99 ms", "Restarts"), node_rows)),
         _card("Edges", _table(edge_headings, edge_rows), "card wide"),
     ]
 

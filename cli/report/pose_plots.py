@@ -54,9 +54,11 @@ def error_plots(files: RunFiles, origin_s: float) -> list[Plot]:
         if found is not None:
             errors[scored] = found
         sigmas = np.where(track.usable[:, None], sigmas, np.nan)
-        draw = partial(_draw_errors, track.times_s - origin_s, errors * scale, sigmas * scale, unit)
+        draw = partial(_draw_errors, track, origin_s, errors * scale, sigmas * scale, unit)
         if fitted:
-            plots.append(Plot(f"{name} error", "On the world's axes, inside the stated 3-sigma band.", draw))
+            plots.append(
+                Plot(f"{name} error", "On the world's axes, with the uncertainty that was stated.", draw)
+            )
         else:
             plots.append(Plot(f"{name} uncertainty", "The stated 3-sigma band, on the world's axes.", draw))
     return plots
@@ -96,7 +98,7 @@ def _draw_from_above(
     if terminal_m is None:
         views = [figure.subplots()]
     else:
-        views = list(figure.subplots(2, height_ratios=[1, 2.6], gridspec_kw={"hspace": 0.2}))
+        views = list(figure.subplots(2, height_ratios=[1, 2.2], gridspec_kw={"hspace": 0.2}))
     for axes in views:
         _draw_paths(axes, estimate_m, truth_m, 2)
         axes.margins(0.06)
@@ -104,6 +106,14 @@ def _draw_from_above(
         axes.set_ylabel("y (m)")
     if terminal_m is not None:
         views[0].plot(*terminal_m[:2], "^", color=style.TERMINAL, markersize=9, label="terminal")
+        sight_m = np.array([terminal_m[:2], estimate_m[0, :2]])
+        views[0].plot(*sight_m.T, color=style.TERMINAL, linewidth=0.8, linestyle=":", zorder=1)
+        distance = f"{np.linalg.norm(sight_m[1] - sight_m[0]):.0f} m"
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 1}
+        views[0].text(
+            *sight_m.mean(axis=0), distance, color=style.TERMINAL, ha="center", va="center", bbox=backing
+        )
+        views[0].margins(0.15)
     views[-1].set_xlabel("x (m)")
     style.legend_above(views[0])
 
@@ -139,20 +149,29 @@ def _draw_3d(
 
 
 def _draw_errors(
-    times_s: np.ndarray, errors: np.ndarray, sigmas: np.ndarray, unit: str, figure: Figure
+    track: Track, origin_s: float, errors: np.ndarray, sigmas: np.ndarray, unit: str, figure: Figure
 ) -> None:
+    times_s = track.times_s - origin_s
     for axes, letter, error, sigma in zip(
         figure.subplots(3, sharex=True), "xyz", errors.T, sigmas.T, strict=True
     ):
         rows = style.thinned(len(times_s))
-        axes.fill_between(times_s[rows], -3 * sigma[rows], 3 * sigma[rows], color="#d5e4fc", linewidth=0)
+        axes.fill_between(
+            times_s[rows], -3 * sigma[rows], 3 * sigma[rows], color=style.BAND, linewidth=0, label="3 sigma"
+        )
         worst = style.extremes(error)
-        axes.plot(times_s[worst], error[worst], color=style.ESTIMATE, linewidth=0.9)
+        if np.isfinite(error).any():
+            axes.plot(times_s[worst], error[worst], color=style.ESTIMATE, linewidth=0.9, label="error")
+        for status in ("coasting", "lost"):
+            if spans := style.stretches(times_s, track.status == status):
+                look = {"color": style.STATUS[status], "alpha": 0.25, "linewidth": 0, "label": status}
+                axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **look)
         # The band is wide at the start, and would flatten all the rest.
         band = np.percentile(3 * sigma[np.isfinite(sigma)], 90) if np.isfinite(sigma).any() else 0.0
         limit = max(1.4 * band, 1.1 * np.nan_to_num(np.abs(error)).max(), 1e-3)
         axes.set(ylim=(-limit, limit), ylabel=f"{letter} ({unit})")
     axes.set(xlim=(0, max(times_s[-1], 0.1)), xlabel="time (s)")
+    style.legend_above(figure.axes[0])
 
 
 def _draw_status(track: Track, origin_s: float, figure: Figure) -> None:

@@ -17,24 +17,33 @@ _SPECTRUM_DB = 20
 
 def radio_plots(files: RunFiles, origin_s: float) -> list[Plot]:
     plots = []
-    if files.sweeps and len(files.sweeps["t_s"]):
-        times_s = files.sweeps["t_s"][:, 0] - origin_s
+    if sweeps := files.sweeps:
+        times_s, angle_deg = sweeps["t_s"][:, 0] - origin_s, np.degrees(sweeps["angle_rad"])
         plots += [
             Plot(
                 "Signal and lock",
                 "A bar shows that the tag was heard; a tick, that its carrier phase began anew.",
-                partial(_draw_signal, times_s, files.sweeps),
+                partial(_draw_signal, times_s, sweeps),
             ),
             Plot(
                 "Range and angle",
                 "Each sweep by itself, before the estimator.",
-                partial(_draw_measurements, times_s, files.sweeps),
+                partial(_draw_two, times_s, {"range (m)": sweeps["range_m"], "angle (deg)": angle_deg}),
+            ),
+            Plot(
+                "Doppler and multipath",
+                "Purity is the direct path's share of all that was received.",
+                partial(
+                    _draw_two,
+                    times_s,
+                    {"range rate (m/s)": sweeps["range_rate_m_s"], "purity": sweeps["purity"]},
+                ),
             ),
         ]
     if files.spectrum:
         caption = (
-            f"The last sweep that was heard, at {files.spectrum['t_s'] - origin_s:.1f} s."
-            " Reflections smear the peak or stand beside it."
+            f"The last sweep heard, at {files.spectrum['t_s'] - origin_s:.1f} s."
+            " Faint lobes are sidelobes or echoes."
         )
         plots.append(Plot("Angle-range spectrum", caption, partial(_draw_spectrum, files.spectrum)))
     return plots
@@ -66,10 +75,10 @@ def _draw_signal(times_s: np.ndarray, sweeps: dict[str, np.ndarray], figure: Fig
     below.grid(axis="y", visible=False)
 
 
-def _draw_measurements(times_s: np.ndarray, sweeps: dict[str, np.ndarray], figure: Figure) -> None:
+def _draw_two(times_s: np.ndarray, by_label: dict[str, np.ndarray], figure: Figure) -> None:
     above, below = figure.subplots(2, sharex=True)
-    _draw_tags(above, times_s, sweeps["range_m"], "range (m)")
-    _draw_tags(below, times_s, np.degrees(sweeps["angle_rad"]), "angle (deg)")
+    for axes, (label, values) in zip((above, below), by_label.items(), strict=True):
+        _draw_tags(axes, times_s, values, label)
     below.set_xlabel("time (s)")
     style.legend_above(above)
 

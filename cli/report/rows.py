@@ -2,9 +2,12 @@
 
 from typing import Any
 
+from drivers.files.run_reader import Change
+
+_CHANGES_SHOWN = 6
 _CALIBRATION = {
     "extrinsic_position_m": ("Tags' centre in the IMU's frame", ".3f", "m"),
-    "extrinsic_quat_xyzw": ("Tags' attitude in the IMU's frame (xyzw)", ".4f", ""),
+    "extrinsic_quat_xyzw": ("Their attitude (xyzw)", ".3f", ""),
     "terminal_position_m": ("Terminal's position", ".2f", "m"),
     "terminal_yaw_deg": ("Terminal's heading", ".1f", "deg"),
     "tag_clock_ppm": ("Tag clock", ".2f", "ppm"),
@@ -21,6 +24,7 @@ def error_rows(summary: dict[str, Any]) -> dict[str, str]:
     position, attitude = errors["position_consistency"], errors["attitude_consistency"]
     fit = errors["best_fit"]
     within = f"{position['within_3_sigma']:.1%}, {attitude['within_3_sigma']:.1%}"
+    ratios = f"{position['sigma_over_rms']:.2f}, {attitude['sigma_over_rms']:.2f}"
     return {
         "Mean error, best fit": _pair(fit, "mean"),
         "Horizontal, vertical": f"{fit['horizontal_mean_m']:.3f} m, {fit['vertical_mean_m']:.3f} m",
@@ -28,20 +32,21 @@ def error_rows(summary: dict[str, Any]) -> dict[str, str]:
         "Relative error over 1 s": _pair(errors["relative"], "mean"),
         "Worst while tracking": _pair(errors["while_tracking"], "max"),
         "Within 3 sigma (position, attitude)": within,
-        "Sigma over rms error": f"{position['sigma_over_rms']:.2f}, {attitude['sigma_over_rms']:.2f}",
+        "Sigma over rms (position, attitude)": ratios,
     }
 
 
 def run_rows(summary: dict[str, Any]) -> dict[str, str]:
     rows = {}
-    tracking, latency = summary["tracking"], summary["latency_ms"]
+    tracking, latency = summary["tracking"], summary.get("latency_ms")
     if tracking and tracking["time_to_track_s"] is not None:
         rows["Time to track"] = f"{tracking['time_to_track_s']:.1f} s"
         if summary["errors"] and summary["errors"]["tracked_after_moving_s"] is not None:
             rows["Tracked after first moving"] = f"{summary['errors']['tracked_after_moving_s']:.1f} s"
         rows["Tracking, once started"] = f"{tracking['share_after_start']:.1%}"
         rows["Stated uncertainty, median"] = f"{tracking['position_sigma_m']:.3f} m"
-    if latency:
+    # Flat out, samples wait in full queues, and their age says nothing of a flight.
+    if latency and summary.get("paced"):
         rows["Sample to state (median, p99)"] = f"{latency['p50']:.1f} ms, {latency['p99']:.1f} ms"
     if summary.get("realtime_factor"):
         rows["Speed"] = f"{summary['realtime_factor']:.2f} x real time ({summary['runner']})"
@@ -57,6 +62,18 @@ def calibration_rows(summary: dict[str, Any]) -> dict[str, str]:
             rows[label] = (
                 f"{', '.join('-' if part is None else format(part, style) for part in parts)} {unit}"
             )
+    return rows
+
+
+def status_rows(changes: list[Change], origin_s: float) -> list[tuple[str, str]]:
+    """What the estimator said, and from when. A long story keeps its beginning and its end."""
+    rows = [
+        (f"{t_s - origin_s:.1f} s", f"{status}: {detail}" if detail else status)
+        for t_s, status, detail in changes
+    ]
+    if len(rows) > 2 * _CHANGES_SHOWN + 1:
+        left_out = ("…", f"{len(rows) - 2 * _CHANGES_SHOWN} more changes are in states.csv")
+        return [*rows[:_CHANGES_SHOWN], left_out, *rows[-_CHANGES_SHOWN:]]
     return rows
 
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ef"
-ESTIMATE, TRUTH, TERMINAL = "#1f6feb", "#1c2430", "#d1410c"
+ESTIMATE, BAND, TRUTH, TERMINAL = "#1f6feb", "#d5e4fc", "#1c2430", "#d1410c"
 SERIES = ("#1f6feb", "#e8890c", "#1a9c6b", "#b046c4", "#c9372c", "#0e9bb5", "#8a6d3b", "#667085")
 STATUS = {"initialising": "#b4bcc9", "tracking": "#1a9c6b", "coasting": "#f0b323", "lost": "#c9372c"}
 

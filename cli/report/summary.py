@@ -8,42 +8,62 @@ import numpy as np
 from cli.report.verdict import judge
 from drivers.files.run_reader import Published, RunFiles
 from marvel.evaluation.score import score, time_to_track_s
+from marvel.evaluation.trajectory import Track
 from marvel.messages import Status
 
 FORMAT = 1
 
 
-def summarise(files: RunFiles, run: dict[str, Any]) -> dict[str, Any]:
-    """Join what the run's files show with the framework's account of it, `run`."""
-    nodes = run.get("nodes", {}).values()
-    scored = score(files.published.track, files.truth) if files.published and files.truth else None
+def describe_run(run: dict[str, Any]) -> dict[str, Any]:
+    """The framework's account of a run, with what its nodes tell of the data."""
+    nodes = run["nodes"].values()
+    spans_s = [node["summary"]["radio_span_s"] for node in nodes if "radio_span_s" in node["summary"]]
     estimators = [node for node in nodes if node["type"] == "estimator"]
-    figures = {
+    return {
         "synthesised": any(node["summary"].get("synthesised") for node in nodes),
-        "tracking": _tracking(files.published) if files.published else None,
+        "radio_span_s": spans_s[0] if spans_s else None,
+        "paced": all(node["params"].get("pace") != 0 for node in nodes),
+        "latency_ms": estimators[0]["outputs"].get("updates", {}).get("age_ms") if estimators else None,
+        **run,
+    }
+
+
+def summarise(files: RunFiles, run: dict[str, Any]) -> dict[str, Any]:
+    """Join what the run's files show with as much of `describe_run` as is known."""
+    tracking = scored = None
+    if files.published:
+        # A recording's IMU may begin before its radio and end after it, which is no fault of the tracking.
+        start_s, end_s = run.get("radio_span_s") or (-np.inf, np.inf)
+        track = files.published.track
+        track = track[track.usable | (track.times_s >= start_s)]
+        tracking = _tracking(files.published, track, end_s)
+        scored = score(track, files.truth) if files.truth else None
+    figures = {
+        "tracking": tracking,
         "has_truth": files.truth is not None,
         "errors": asdict(scored) if scored else None,
         "calibration": files.calibration[-1] if files.calibration else None,
         "tags": _tags(files.sweeps) if files.sweeps else None,
-        "latency_ms": estimators[0]["outputs"].get("updates", {}).get("age_ms") if estimators else None,
+        **run,
     }
-    return {"format": FORMAT, "verdict": asdict(judge(figures, run)), **figures} | {
-        key: value for key, value in run.items() if key not in (*figures, "format", "verdict")
-    }
+    return {"format": FORMAT, "verdict": asdict(judge(figures)), **figures}
 
 
-def _tracking(published: Published) -> dict[str, Any]:
-    track = published.track
+def _tracking(published: Published, track: Track, radio_end_s: float) -> dict[str, Any]:
+    after_radio_s = float((track.times_s - radio_end_s).max(initial=0.0))
+    track = track[track.tracking | (track.times_s <= radio_end_s)]
     steps_s = np.diff(track.times_s, append=track.times_s[-1:])
     tracked = np.flatnonzero(track.tracking)
+    last = published.changes[-1] if published.changes else None
     return {
-        "states": len(track),
+        "states": len(published.track),
         "time_to_track_s": time_to_track_s(track),
         "share_after_start": float(track.tracking[tracked[0] :].mean()) if len(tracked) else 0.0,
         "seconds": {status.value: float(steps_s[track.status == status.value].sum()) for status in Status},
+        "after_radio_s": after_radio_s,
         "resets": published.resets,
-        "last_status": str(track.status[-1]) if len(track) else None,
-        "last_detail": published.last_detail,
+        "last_status": last.status if last else None,
+        "last_detail": last.detail if last else "",
         "position_sigma_m": _median(np.linalg.norm(track.position_sigma_m[tracked], axis=1)),
     }
 

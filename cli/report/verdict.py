@@ -8,6 +8,7 @@ _WRONG_M, _WRONG_DEG = 2.0, 20.0
 _HONEST_SHARE = 0.95
 _FEWEST_HEARD = 0.9
 _LEAST_TRACKED = 0.9
+_SHORT_TAIL_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,19 @@ class Verdict:
     notes: list[str]
 
 
-def judge(figures: dict[str, Any], run: dict[str, Any]) -> Verdict:
+def judge(figures: dict[str, Any]) -> Verdict:
     tracking, errors = figures["tracking"], figures["errors"]
-    concerns = _radio_concerns(figures["tags"]) + _graph_concerns(run)
-    remarks = ["The radio was synthesised: this is no measurement of real hardware."] * figures["synthesised"]
-    if run.get("outcome") == "interrupted":
+    concerns = _radio_concerns(figures["tags"]) + _graph_concerns(figures)
+    remarks = []
+    if tracking and tracking["after_radio_s"] > _SHORT_TAIL_S:
+        remarks.append(f"The recording's IMU goes on for {tracking['after_radio_s']:.1f} s after its radio.")
+    if figures.get("synthesised"):
+        remarks.append("The radio was synthesised: this is no measurement of real hardware.")
+    if figures.get("outcome") == "interrupted":
         remarks.insert(0, "The run was interrupted, and the figures cover what came before.")
 
-    if run.get("outcome") == "failed":
-        return Verdict("bad", f"The run failed: {run['error']}", concerns + remarks)
+    if figures.get("outcome") == "failed":
+        return Verdict("bad", f"The run failed: {figures['error']}", concerns + remarks)
     if tracking is None:
         return Verdict("caution" if concerns else "good", "Ran with no poses to judge.", concerns + remarks)
     if tracking["time_to_track_s"] is None:
@@ -98,4 +103,9 @@ def _graph_concerns(run: dict[str, Any]) -> list[str]:
         for name, node in run.get("nodes", {}).items()
         if node["restarts"]
     ]
-    return drops + restarts
+    faults = [
+        f"The receiver reported: {'; '.join(node['summary']['faults'])}."
+        for node in run.get("nodes", {}).values()
+        if node["type"] == "carrier_phase" and node["summary"].get("faults")
+    ]
+    return faults + drops + restarts

@@ -18,6 +18,7 @@ class Unit:
     spellings: str  # a pattern for the unit without its punctuation: "m/s^2" is "ms2"
 
 
+_LONGEST_PREAMBLE = 20  # words
 _PER_SECOND = "(per)?s(ec)?1?"
 TIME_UNITS = (
     Unit("ns", 1e-9, "ns(ec)?|nano(second)?s"),
@@ -106,7 +107,7 @@ def find_columns(table: Table, quantities: Sequence[Quantity]) -> list[Column]:
 
 def names_all(table: Table, quantities: Sequence[Quantity]) -> bool:
     _, names = _header(table, quantities)
-    return all(_candidates(names, quantity) for quantity in quantities)
+    return _count_known(names, quantities) == len(quantities)
 
 
 def _header(table: Table, quantities: Sequence[Quantity]) -> tuple[int, list[str]]:
@@ -114,7 +115,9 @@ def _header(table: Table, quantities: Sequence[Quantity]) -> tuple[int, list[str
     best: tuple[int, list[str]] = (table.first_line, [])
     most = 0
     for line, names in table.lines_above:
-        known = sum(bool(_candidates(names, quantity)) for quantity in quantities)
+        if table.spaced:
+            names = _without_prose(names, table.width, quantities)
+        known = _count_known(names, quantities)
         as_wide = len(names) == table.width and all(names[: len(quantities)])
         merit = 2 * known + as_wide if known > 1 or as_wide else 0
         if merit > most:
@@ -124,6 +127,19 @@ def _header(table: Table, quantities: Sequence[Quantity]) -> tuple[int, list[str
         if below > line and len(cells) == len(names) and any(_unit(cell, TIME) for cell in cells):
             names = [f"{name} [{cell.strip('[]()')}]" for name, cell in zip(names, cells, strict=True)]
     return line, names
+
+
+def _without_prose(words: list[str], width: int, quantities: Sequence[Quantity]) -> list[str]:
+    """Where spaces part the columns, a sentence splits like a header, and may have one inside it."""
+    runs = (words[start : start + width] for start in range(min(len(words) - width + 1, _LONGEST_PREAMBLE)))
+    if width == len(quantities):
+        words = next((run for run in runs if _count_known(run, quantities) == width), words)
+    is_prose = len(words) != width and 2 * _count_known(words, quantities) <= len(quantities)
+    return [] if is_prose else words
+
+
+def _count_known(names: list[str], quantities: Sequence[Quantity]) -> int:
+    return sum(bool(_candidates(names, quantity)) for quantity in quantities)
 
 
 def _only_blanks_differ(table: Table, names: list[str]) -> bool:
@@ -143,7 +159,7 @@ def _allows_usual_order(found: list[list[int]], names: list[str], table: Table) 
 
 def _candidates(names: list[str], quantity: Quantity) -> list[int]:
     suffixes = "|".join(unit.spellings for unit in quantity.units)
-    pattern = re.compile(f"({quantity.spellings})({suffixes})?")
+    pattern = re.compile(f"({quantity.spellings})((in)?({suffixes}))?")
     return [index for index, name in enumerate(names) if pattern.fullmatch(_plain(_name_and_unit(name)[0]))]
 
 
@@ -159,12 +175,8 @@ def _stated_unit(heading: str, quantity: Quantity, place: str) -> Unit | None:
                 f"{place}: {heading[:60]!r} has an unknown unit for {quantity.name}: use {known}"
             )
         return unit
-    if _plain(name) == "ts":  # short for "time stamp", unless it is written t_s
-        return TIME_UNITS[-1] if len(name.strip()) > 2 else None
-    for unit in quantity.units:
-        if re.fullmatch(f"({quantity.spellings})({unit.spellings})", _plain(name)):
-            return None if _plain(name) in ("times", "timestamps", "stamps") and name.isalpha() else unit
-    return None
+    endings = (name[boundary.end() :] for boundary in re.finditer(r"[\W_]|(?<=[a-z])(?=[A-Z])", name))
+    return next(filter(None, (_unit(ending, quantity) for ending in endings)), None)
 
 
 def _unit(text: str, quantity: Quantity) -> Unit | None:

@@ -31,10 +31,14 @@ class Recording:
         """When the radio or the IMU begins, whichever is first."""
         return min(self.rig.radio_start_s, self.imu.first_s) if self.imu else self.rig.radio_start_s
 
+    @property
+    def radio_span_s(self) -> tuple[float, float]:
+        return self.rig.radio_start_s, self.rig.sweep_end_s(len(self.radio) - 1)
+
     def survey(self, table: SensorTable) -> Survey:
         """Read a table through, and refuse it if it shares no time with the radio."""
         survey = table.survey()
-        start_s, end_s = self.rig.radio_start_s, self.rig.sweep_end_s(len(self.radio) - 1)
+        start_s, end_s = self.radio_span_s
         gap_s = max(survey.first_s - end_s, start_s - survey.last_s)
         if gap_s > 0:
             cure = "set radio_start_s in rig.yaml to the time of the first radio sample on the IMU's clock"

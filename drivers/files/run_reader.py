@@ -8,7 +8,7 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,21 @@ _STATE_NUMBERS = (
 )
 
 
+class Change(NamedTuple):
+    """The estimator began to say this."""
+
+    t_s: float
+    status: str
+    detail: str
+
+
 @dataclass(frozen=True)
 class Published:
     """The contents of states.csv."""
 
     track: Track
     resets: int
-    last_detail: str
+    changes: list[Change]
 
 
 @dataclass(frozen=True)
@@ -65,11 +73,13 @@ def read_summary(folder: Path) -> dict[str, Any]:
 def _read_states(path: Path) -> Published | None:
     if not path.exists():
         return None
-    numbers, statuses, detail = array("d"), [], ""
+    numbers, statuses = array("d"), []
+    changes: list[Change] = []
     for row, values in _rows(path, _STATE_NUMBERS, ("status", "detail")):
         numbers.extend(values)
         statuses.append(sys.intern(row["status"]))
-        detail = row["detail"]
+        if not changes or changes[-1][1:] != (row["status"], row["detail"]):
+            changes.append(Change(values[0], row["status"], row["detail"]))
     table = np.array(numbers).reshape(-1, len(_STATE_NUMBERS))
     times_s, position_m, quat_xyzw, sigma_m, sigma_rad, resets = np.hsplit(table, [1, 4, 8, 11, 14])
     track = Track(times_s[:, 0], position_m, quat_xyzw, np.array(statuses, str), sigma_m, sigma_rad)
@@ -77,7 +87,7 @@ def _read_states(path: Path) -> Published | None:
     if (track.usable & ~sound).any():
         t_s = track.times_s[track.usable & ~sound][0]
         raise InputError(f"{path}: the state at {t_s:.6f} s is marked usable, but holds no pose")
-    return Published(track[_rising(track.times_s)], int(resets.max(initial=0)), detail)
+    return Published(track[_rising(track.times_s)], int(resets.max(initial=0)), changes)
 
 
 def _read_truth(path: Path) -> Trajectory | None:
@@ -92,13 +102,13 @@ def _read_truth(path: Path) -> Trajectory | None:
 
 
 def _read_sweeps(path: Path) -> dict[str, np.ndarray] | None:
-    if not path.exists():
-        return None
     numbers = array("d")
     for _, values in _rows(path, files.SWEEP_COLUMNS):
         numbers.extend(values)
     table = np.array(numbers).reshape(-1, len(files.SWEEP_COLUMNS))
-    tags = max(len(np.unique(table[:, files.SWEEP_COLUMNS.index("tag")])), 1)
+    if not len(table):
+        return None
+    tags = len(np.unique(table[:, files.SWEEP_COLUMNS.index("tag")]))
     table = table[: len(table) // tags * tags]
     return {name: column.reshape(-1, tags) for name, column in zip(files.SWEEP_COLUMNS, table.T, strict=True)}
 

@@ -97,11 +97,6 @@ class SensorTable(Generic[Batch]):
         for reading, values in self._in_si(head):
             self._check_reading(reading, values)
 
-    def read(self) -> Batch:
-        """The whole file at once."""
-        rows = np.concatenate(list(self._blocks(Skipped())))
-        return self._batch(float(rows[-1, 0]), rows)
-
     def batches(self, ends_s: Iterator[float]) -> Iterator[Batch]:
         """For each of the rising times, the samples up to it; until the file ends."""
         blocks = self._blocks(Skipped())
@@ -208,7 +203,3 @@ class SensorTable(Generic[Batch]):
 
 def _sizes(values: np.ndarray) -> np.ndarray:
     return np.linalg.norm(values, axis=1) if values.shape[1] > 1 else values[:, 0]
-
-
-def read_imu(path: Path, settings: Imu) -> ImuBatch:
-    return SensorTable(path, IMU, settings).read()

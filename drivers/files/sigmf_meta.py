@@ -30,7 +30,7 @@ class Global(_Object):
     sample_rate: float = Field(gt=0, le=1e9)
     num_channels: int = 1
     version: str = "1.2.0"
-    description: str = ""
+    description: str | None = None
     dataset: str | None = None
     offset: Count | None = None
     trailing_bytes: Count | None = None

@@ -66,7 +66,7 @@ class SigmfReader:
 
     @property
     def synthesised(self) -> bool:
-        return bool(re.search(r"synthe[st]i|simulat", self.info.description, re.IGNORECASE))
+        return bool(re.search(r"synthe[st]i|simulat", self.info.description or "", re.IGNORECASE))
 
     def sweep(self, index: int) -> IqSweep:
         raw, present = self._read(index * self._sweep_samples)

@@ -14,8 +14,9 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 200
 _LONGEST_LINE = 100_000
 _NUMBER = re.compile(r"[-+]?(\d{1,40}([.,]\d{0,60})?|[.,]\d{1,60})([eE][-+]?\d{1,3})?", re.ASCII)
-# Stray marks from joined files and from word processors.
+# Stray marks from joined files and word processors, and digits from East Asian keyboards.
 _TIDY = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\0": None, "\u2212": "-", "\xa0": " "})
+_TIDY |= {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,12 @@ class Table:
         rows = [(line, _split(text, self._delimiter), text) for line, text in head]
         data = [(line, cells) for line, cells, text in rows if _is_data(cells, text)]
         if not data:
-            raise InputError(f"{path}: found no rows of numbers: expected a header, then a sample per line")
+            seen = f" (line {head[-1][0]} reads {head[-1][1].strip()[:60]!r})" if head else ""
+            raise InputError(
+                f"{path}: found no rows of numbers{seen}: expected a time and its values, as plain numbers"
+            )
         self.first_line = data[0][0]
+        self.spaced = self._delimiter == " "
         widths = [len(cells) for _, cells in data]
         self.width = max(widths, key=lambda width: (widths.count(width), width))
         self._decimal_comma = any("," in cell and _NUMBER.fullmatch(cell) for _, row in data for cell in row)
@@ -55,7 +60,7 @@ class Table:
     def number(self, cell: str) -> str:
         """The cell as Python would write the number. Raises ValueError, with the cause, if it is none."""
         if not _NUMBER.fullmatch(cell):
-            raise ValueError(f"{cell[:40]!r} is not a plain number")
+            raise ValueError(f"{cell[:40]!r} is not a plain number, with no grouping, brackets or unit")
         if ("." if self._decimal_comma else ",") in cell:
             raise ValueError(f"{cell!r} is ambiguous, as this file has both points and commas in its numbers")
         return cell.replace(",", ".")
@@ -68,9 +73,9 @@ class Table:
 
     def _split_header(self, text: str) -> list[str]:
         text = text.strip(" ").lstrip("#%/").lstrip(" ")
-        if self._delimiter == " ":
-            # Keeps "w_x [rad s^-1]" in one piece.
-            return re.findall(r"[^\s,\[(]+(?:\s*[\[(][^\])]*[\])])?", text)
+        if self.spaced:
+            # Leaves out a label such as "Format:", and keeps "w_x [rad s^-1]" in one piece.
+            return re.findall(r"[^\s,\[(]+(?:\s*[\[(][^\])]*[\])])?", text.rpartition(": ")[2])
         return _split(text, self._delimiter)
 
 

@@ -26,3 +26,8 @@ def text_of(rows, delimiter=","):
 def save(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def whole(table):
+    """All of a sensor's samples, as one batch."""
+    return next(table.batches(iter([np.inf])))

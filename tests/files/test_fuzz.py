@@ -15,7 +15,7 @@ from drivers.files.truth import read_truth
 from marvel.errors import InputError
 from marvel.rig import Imu
 from tests.files.recordings import RIG, meta, write_radio
-from tests.files.tables import EUROC_HEADER, STAMPS_NS, imu_rows, save, text_of
+from tests.files.tables import EUROC_HEADER, STAMPS_NS, imu_rows, save, text_of, whole
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 fuzz = settings(
@@ -74,7 +74,7 @@ def test_damaged_sensor_tables(tmp_path, sensor, text, data):
     with suppress(InputError):
         table = SensorTable(save(tmp_path / "x.csv", data.draw(damaged(text) | st.binary())), sensor, Imu())
         survey = table.survey()
-        _, times_s, *values = vars(table.read()).values()
+        _, times_s, *values = vars(whole(table)).values()
         assert_sound(times_s, *values)
         assert survey.samples == len(times_s)
 
@@ -139,4 +139,4 @@ def test_any_mix_of_habits_reads_back_exactly(
     rows = [[quote + cell.replace(".", decimal) + quote for cell in row] for row in rows]
     text = title + text_of([[row[column] for column in order] for row in [EUROC_HEADER, *rows]], delimiter)
     path = save(tmp_path / "imu.csv", text.replace("\n", line_end).encode(encoding))
-    assert SensorTable(path, IMU, Imu()).read().gyro_rad_s.tolist() == [list(rates) for rates in gyro]
+    assert whole(SensorTable(path, IMU, Imu())).gyro_rad_s.tolist() == [list(rates) for rates in gyro]

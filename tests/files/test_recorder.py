@@ -24,6 +24,7 @@ from marvel.messages import BaroBatch, ImuBatch, IqSweep, RangefinderBatch, Trut
 from marvel.rig import Calibration, Imu, Placement, Rig
 from tests.evaluation.flights import eight
 from tests.files.recordings import RATE_HZ, RIG, SAMPLES, SLOT, START_S, SWEEP
+from tests.files.tables import whole
 
 SWEEP_SAMPLES = SAMPLES[:SWEEP].reshape(10, SLOT, 3, 2)
 
@@ -71,7 +72,7 @@ def test_what_is_written_reads_back_exactly(tmp_path):
     assert [int(read.slots_ok.sum()) for read in recording.radio] == [10, 8, 0, 10]
     np.testing.assert_array_equal(recording.radio.sweep(3).samples, SWEEP_SAMPLES)
     for table, batch in zip((recording.imu, recording.baro, recording.rangefinder), sent, strict=True):
-        np.testing.assert_equal(vars(replace(table.read(), t_s=batch.t_s)), vars(batch))
+        np.testing.assert_equal(vars(replace(whole(table), t_s=batch.t_s)), vars(batch))
     np.testing.assert_allclose(read_truth(tmp_path / "truth.tum").position_m, truth.position_m, atol=1e-6)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers.files.sensors import BARO, IMU, RANGEFINDER, SensorTable, read_imu
+from drivers.files.sensors import BARO, IMU, RANGEFINDER, SensorTable
 from marvel.constants import GRAVITY_M_S2
 from marvel.errors import InputError
 from marvel.rig import Imu
@@ -14,6 +14,7 @@ from tests.files.tables import (
     imu_rows,
     save,
     text_of,
+    whole,
 )
 
 ROWS = [EUROC_HEADER, *imu_rows()]
@@ -31,6 +32,7 @@ SAVED = {
     "UTF-16 big-endian, no BOM": CLEAN.encode("utf-16-be"),
     "UTF-32": CLEAN.encode("utf-32"),
     "code page": CLEAN.replace("m s^-2", "m/s²").encode("cp1252"),
+    "full-width digits": CLEAN.replace("9.", "\uff19\uff0e"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "semicolons": text_of(ROWS, ";"),
@@ -63,7 +65,7 @@ def imu(tmp_path):
 
 
 def assert_samples(table, keep=slice(None)):
-    batch = table.read()
+    batch = whole(table)
     np.testing.assert_allclose(batch.times_s, TIMES_S[keep], rtol=0, atol=3e-7)
     np.testing.assert_allclose(batch.gyro_rad_s, GYRO_RAD_S[keep], atol=1e-7)
     np.testing.assert_allclose(batch.accel_m_s2, ACCEL_M_S2[keep], atol=1e-7)
@@ -75,7 +77,7 @@ def test_every_way_of_saving_gives_the_clean_result(imu, form):
 
 
 def test_stamps_are_rounded_only_once(imu):
-    assert imu(CLEAN).read().times_s.tolist() == TIMES_S.tolist()
+    assert whole(imu(CLEAN)).times_s.tolist() == TIMES_S.tolist()
 
 
 @pytest.mark.parametrize("cut", [6, 9, 12, 30, 80])
@@ -98,7 +100,7 @@ IN_OTHER_UNITS = [
     ("setting", "unit", "columns", "rows"), IN_OTHER_UNITS, ids=[u[1] for u in IN_OTHER_UNITS]
 )
 class TestOtherUnits:
-    @pytest.mark.parametrize("form", ["{} [{}]", "{}({})", "{}_{}"])
+    @pytest.mark.parametrize("form", ["{} [{}]", "{}({})", "{}_{}", "{} in {}"])
     def test_follow_the_header(self, imu, setting, unit, columns, rows, form):
         header = [form.format(name, unit) if name in BARE[columns] else name for name in BARE]
         assert_samples(imu(text_of([header, *rows])))
@@ -199,7 +201,7 @@ def test_batches_hold_every_sample_once(imu):
 def test_barometer_and_rangefinder(tmp_path, sensor, heading, cell, value):
     rows = [[heading, "time_ms"], *([cell, str(100 * row)] for row in range(5))]
     _, times_s, values = vars(
-        SensorTable(save(tmp_path / "x.csv", text_of(rows, ";")), sensor, Imu()).read()
+        whole(SensorTable(save(tmp_path / "x.csv", text_of(rows, ";")), sensor, Imu()))
     ).values()
     np.testing.assert_allclose(times_s, [0, 0.1, 0.2, 0.3, 0.4])
     np.testing.assert_allclose(values, [value] * 5)
@@ -213,6 +215,6 @@ def test_pressure_in_hectopascals_is_named(tmp_path):
 
 def test_a_real_flight(reference_data):
     path = reference_data / "euroc" / "V1_02_medium" / "imu.csv"
-    batch, plain = read_imu(path, Imu()), np.loadtxt(path, delimiter=",")
+    batch, plain = whole(SensorTable(path, IMU, Imu())), np.loadtxt(path, delimiter=",")
     np.testing.assert_array_equal(np.c_[batch.gyro_rad_s, batch.accel_m_s2], plain[:, 1:])
     np.testing.assert_allclose(batch.times_s, plain[:, 0] / 1e9, rtol=0, atol=1e-6)

@@ -21,6 +21,9 @@ EUROC_HEADER = [
 SAVED = {
     "TUM": text_of(TUM, " "),
     "TUM with comments": "# ground truth trajectory\n# file: 'a.bag'\n# " + text_of([NAMES, *TUM], " "),
+    "TUM with a label": "# Format: " + text_of([NAMES, *TUM], " "),
+    "TUM with the names in a sentence": "# Each row is t x y z qx qy qz qw of the IMU\n" + text_of(TUM, " "),
+    "TUM with a remark": "# True poses of the IMU, with t in seconds and z up\n" + text_of(TUM, " "),
     "TUM in UTF-16 with CRLF": text_of(TUM, " ").replace("\n", "\r\n").encode("utf-16"),
     "decimal commas": text_of(TUM, " ").replace(".", ","),
     "semicolons": "Vicon export\n" + text_of([NAMES, *TUM], ";").replace(".", ","),
@@ -46,6 +49,7 @@ def test_every_way_of_saving_gives_the_same_poses(tmp_path, form):
         ([[str(20 * n), *row[1:]] for n, row in enumerate(TUM)], r"t\[ms\]"),
         ([[*row[:4], "10", "20", "30", "0"] for row in TUM], "quaternion of length 1"),
         ([row[:7] for row in TUM], "found 7 columns"),
+        ([["t", "x", "y", "z", "w", "qx", "qy", "qz", "(Vicon)", "export"], *TUM], "header has 9 columns"),
     ],
 )
 def test_what_is_ambiguous_is_refused(tmp_path, rows, cause):

@@ -1,0 +1,26 @@
+"""The commands, run as users run them."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+MARVEL = [sys.executable, ROOT / "run.py"]
+
+
+def marvel(*words, status=0):
+    result = subprocess.run([*MARVEL, *words], capture_output=True, text=True)
+    assert result.returncode == status, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr
+    return result.stdout + result.stderr
+
+
+def replay(recording, out, *words, runner="inline", status=0):
+    return marvel("replay", "--input", recording, "--out", out, "--runner", runner, *words, status=status)
+
+
+def summary_of(out):
+    return json.loads((out / "summary.json").read_text(), parse_constant=pytest.fail)

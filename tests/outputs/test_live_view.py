@@ -1,0 +1,33 @@
+import pytest
+
+from actors import live_view
+from drivers.files.rig_file import write_rig
+from graph.testing import Harness
+from marvel.errors import InputError
+from marvel.messages import States, Update
+from tests.outputs.runs import CALIBRATION, RIG, fixes, flight
+
+
+@pytest.fixture
+def params(tmp_path):
+    write_rig(tmp_path / "rig.yaml", RIG)
+    return {"rig": tmp_path / "rig.yaml", "out": tmp_path}
+
+
+def test_the_saved_view_holds_the_pose_its_uncertainty_and_the_spectra(params, tmp_path):
+    rrd = pytest.importorskip("rerun.chunk")
+    view = Harness(live_view.LiveView, params)
+    for state, fix in zip(flight()[::20], fixes(), strict=False):
+        view.feed("fixes", fix)
+        view.feed("states", States(state.t_s, (state,)))
+        view.feed("updates", Update(state.t_s, state, CALIBRATION, 0))
+    view.stop()
+    assert not view.warnings
+    entities = {str(chunk.entity_path) for chunk in rrd.RrdReader(tmp_path / "view.rrd").stream()}
+    assert {"/world/imu", "/world/three_sigma", "/world/terminal", "/spectrum/tag_3", "/status"} <= entities
+
+
+def test_without_rerun_the_error_says_how_to_get_it(params, monkeypatch):
+    monkeypatch.setattr(live_view, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r"marvel-nav\[view\]"):
+        Harness(live_view.LiveView, params)
