@@ -1,6 +1,6 @@
 # vehicle.yaml, and a mission flown by ArduPilot or PX4. Read docs/flight.md first.
 # It arms and takes off only with --set arm=true.
-include: ["${configs}/vehicle.yaml"]
+include: ["${configs}/vehicle.yaml"]  # or vehicle_autopilot_imu.yaml
 
 params:
   arm: false

@@ -1,6 +1,9 @@
 # The computer on a DJI M100: fixes from the LoRa link, the IMU, a mission and the position loop.
 # Read docs/flight.md first. It takes control and takes off only with --set arm=true.
-include: ["${configs}/parts/onboard.yaml", "${configs}/parts/steering.yaml"]
+include:
+  - ${configs}/parts/onboard.yaml
+  - ${configs}/parts/microstrain.yaml
+  - ${configs}/parts/steering.yaml
 
 params:
   rig: ${configs}/rigs/default.yaml  # the same as the terminal's

@@ -1,6 +1,6 @@
 # Everything on one computer, with the IMU on a long cable and no link: for the bench.
 # See docs/hardware.md, and its radio rules before you transmit.
-include: ["${configs}/parts/radio_path.yaml", "${configs}/parts/live_estimator.yaml"]
+include: ["${configs}/parts/radio_path.yaml", "${configs}/parts/microstrain.yaml"]
 
 params:
   rig: ${configs}/rigs/default.yaml  # use the one that `marvel calibrate` wrote

@@ -1,6 +1,6 @@
 # The computer on the vehicle: fixes from the LoRa link, the IMU, and the pose to the autopilot.
 # Its other half is terminal.yaml. See docs/hardware.md.
-include: ["${configs}/parts/onboard.yaml"]
+include: ["${configs}/parts/onboard.yaml", "${configs}/parts/microstrain.yaml"]
 
 params:
   rig: ${configs}/rigs/default.yaml  # the same as the terminal's

@@ -1,14 +1,8 @@
-# A MicroStrain, the estimator and its files. The including graph names the IMU's port and the fixes' source.
+# The estimator and its files, in a live run. The including graph connects its sensors and fixes.
 nodes:
-  imu:
-    type: microstrain
-
   estimator:
     type: estimator
     restart: {max: 3}
-    inputs:
-      baro: {from: imu.baro, queue: 200}
-      imu: {from: imu.imu, queue: 200}
 
   results:
     type: results

@@ -1,4 +1,4 @@
-# From the LoRa link and the IMU to `estimator.states`. The including graph names both serial ports.
+# From the LoRa link to `estimator.states`. The including graph names the modem's port, and adds an IMU.
 include: [live_estimator.yaml]
 
 nodes:

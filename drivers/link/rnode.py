@@ -13,12 +13,13 @@ MAX_PACKET_BYTES = 508
 
 _BAUD = 115200
 _DATA, _FREQUENCY, _BANDWIDTH, _POWER, _SPREADING, _CODING, _RADIO = range(7)
-_DETECT, _RSSI, _SNR, _CHANNEL_USE, _RESET, _ERROR = 0x08, 0x23, 0x24, 0x25, 0x55, 0x90
+_DETECT, _RSSI, _SNR, _CHANNEL_USE, _BACKOFF, _RESET, _ERROR = 0x08, 0x23, 0x24, 0x25, 0x28, 0x55, 0x90
 _DETECT_REQUEST, _DETECT_REPLY, _QUERY = b"\x73", b"\x46", b"\xff"
 _RSSI_OFFSET_DB = 157
 _SIGNAL_REPORT_BYTES = 8  # RSSI and SNR, which precede each packet
 _FREQUENCY_STEP_HZ = 62  # the chip rounds to its synthesiser's step
 _CHECK_S = 1.0
+_LISTEN_SLOTS = 2
 _LONGEST_BACKOFF_SLOTS = 60
 
 
@@ -34,7 +35,7 @@ def handover_s(size: int) -> float:
 
 def least_delay_s(lora: LoRa, size: int) -> float:
     """From one host to the other, when the modem listens for its two slots and draws no back-off."""
-    return serial_s(size) + 2 * _slot_s(lora) + lora.airtime_s(size) + handover_s(size)
+    return serial_s(size) + _LISTEN_SLOTS * _slot_s(lora) + lora.airtime_s(size) + handover_s(size)
 
 
 def _slot_s(lora: LoRa) -> float:
@@ -66,8 +67,9 @@ class RNode:
         self._echoes: dict[int, int] = {}
         self._detected = False
         self._airtime: int | None = None
+        self._backoff_slots = _LONGEST_BACKOFF_SLOTS
         self._in_modem_since_s: float | None = None
-        self._check_at_s = self._free_at_s = self._read_at_s = 0.0
+        self._check_at_s = self._free_at_s = self._due_out_s = self._read_at_s = 0.0
         self._counts = {"packets_sent": 0, "packets_received": 0, "modem_errors": 0}
 
     @property
@@ -104,8 +106,10 @@ class RNode:
         if self._airtime is not None:
             self._in_modem_since_s = now_s
             self.previous_took_ms = NOT_TIMED
-            # Only in case the report of its leaving is missed.
-            self._free_at_s += serial_s(len(packet)) + _LONGEST_BACKOFF_SLOTS * _slot_s(self._lora)
+            # Both only in case the report of its leaving is missed.
+            unhindered_s, slot_s = self._free_at_s + serial_s(len(packet)), _slot_s(self._lora)
+            self._due_out_s = unhindered_s + (_LISTEN_SLOTS + self._backoff_slots) * slot_s
+            self._free_at_s = unhindered_s + (_LISTEN_SLOTS + _LONGEST_BACKOFF_SLOTS) * slot_s
 
     def receive(self, timeout_s: float = 0.0) -> list[bytes]:
         reconnects, read_at_s = self._port.reconnects, time.monotonic()
@@ -161,6 +165,8 @@ class RNode:
             self.snr_db = int.from_bytes(body[:1], signed=True) / 4
         elif command == _CHANNEL_USE and len(body) in (8, 11):
             self._take_airtime(int.from_bytes(body[:2]))
+        elif command == _BACKOFF and len(body) == 3:
+            self._backoff_slots = body[2] + 1
         elif command == _ERROR:
             self._counts["modem_errors"] += 1
         elif command == _RESET:
@@ -175,4 +181,7 @@ class RNode:
             took_ms = math.floor((self._read_at_s - self._in_modem_since_s) * 1e3)
             self.previous_took_ms = min(max(took_ms, 1), NOT_TIMED)
             self._in_modem_since_s, self._free_at_s = None, 0.0
+        elif airtime < self._airtime:
+            # Every 7.5 s the modem forgets its oldest airtime, and that fall can hide a packet's rise.
+            self._free_at_s = min(self._free_at_s, self._due_out_s)
         self._airtime = airtime

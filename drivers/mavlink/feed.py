@@ -57,4 +57,4 @@ class OdometryFeed:
         if age_s > _STALE_S:
             self.stale += 1
         else:
-            self.sent += self._link.send(odometry(state, age_s, now_s, resets))
+            self.sent += self._link.send(odometry(state, age_s, now_s, resets, self._link.is_px4))

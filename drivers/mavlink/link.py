@@ -10,6 +10,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +105,7 @@ class Link:
         if self.url.startswith("tcp:"):  # fail here, since pymavlink would print and retry
             _, host, port = self.url.split(":")
             socket.create_connection((host, int(port)), timeout=1).close()
+        local_host = _loopback_peer(self.url)
         connection = MAVConnection(
             os.path.realpath(self.url) if is_serial(self.url) else self.url,
             baud=self._baud,
@@ -111,6 +113,8 @@ class Link:
             source_component=mavlink.MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY,
         )
         master = connection.master
+        if local_host:  # or the first packet sent would open a port on every interface
+            master.port.bind((local_host, 0))
         master.first_byte = False  # or a stray first byte changes the protocol's version
         master.mav.robust_parsing = True  # or every stray byte costs a pause
         master.handle_eof = master.handle_disconnect = _hang_up  # or a closed TCP line spins, printing
@@ -159,6 +163,14 @@ class Link:
             self.round_trip_s = self.clock() - message.ts1 * 1e-9
             self.sessions += message.tc1 < self._autopilot_ns
             self._autopilot_ns = message.tc1
+
+
+def _loopback_peer(url: str) -> str | None:
+    """The address of a udpout peer that is on this computer. Raises OSError for an unknown host."""
+    if not url.startswith("udpout:"):
+        return None
+    host = socket.gethostbyname(url.split(":")[1])
+    return host if ip_address(host).is_loopback else None
 
 
 def _hang_up() -> None:

@@ -1,4 +1,4 @@
-"""States as ODOMETRY messages, in the one form that both ArduPilot and PX4 accept."""
+"""States as ODOMETRY messages."""
 
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from drivers.mavlink.frames import FRD_R_AIRFRAME, NED_R_WORLD
 from drivers.mavlink.link import Message
-from marvel.control.airframe import has_pose, knows_mount
+from marvel.control.airframe import airframe_attitude, has_pose, knows_mount
 from marvel.messages import State, Status
 
 # What carrying a state forward at constant velocity and rate of turn leaves out.
@@ -19,7 +19,7 @@ _JUMP_RAD = np.radians(20)
 _COUNTS_PER_RESTART = 16
 
 
-def odometry(state: State, age_s: float, now_s: float, reset_counter: int) -> Message:
+def odometry(state: State, age_s: float, now_s: float, reset_counter: int, for_px4: bool = False) -> Message:
     """The state carried forward by `age_s`: the IMU's position, and the airframe's attitude."""
     world_R_imu = _attitude_after(state, age_s).as_matrix()
     imu_R_frd = Rotation.from_quat(state.tags_quat_xyzw).as_matrix() @ FRD_R_AIRFRAME
@@ -37,7 +37,9 @@ def odometry(state: State, age_s: float, now_s: float, reset_counter: int) -> Me
     )
     return mavlink.MAVLink_odometry_message(
         round(now_s * 1e6),
-        mavlink.MAV_FRAME_LOCAL_FRD,
+        # The numbers are the same. ArduPilot drops any frame but FRD, and PX4 aligns its heading, which
+        # newer firmware wants before arming, only to NED.
+        mavlink.MAV_FRAME_LOCAL_NED if for_px4 else mavlink.MAV_FRAME_LOCAL_FRD,
         mavlink.MAV_FRAME_BODY_FRD,
         *NED_R_WORLD @ (state.position_m + state.velocity_m_s * age_s),
         list(Rotation.from_matrix(NED_R_WORLD @ frd_R_world.T).as_quat(canonical=True, scalar_first=True)),
@@ -83,7 +85,8 @@ def _attitude_after(state: State, step_s: float) -> Rotation:
 def _jumped(before: State, now: State) -> bool:
     step_s = now.t_s - before.t_s
     expected_m = before.position_m + (before.velocity_m_s + now.velocity_m_s) / 2 * step_s
-    turned = _attitude_after(before, step_s).inv() * Rotation.from_quat(now.quat_xyzw)
+    world_R_expected = _attitude_after(before, step_s) * Rotation.from_quat(before.tags_quat_xyzw)
+    turned = world_R_expected.inv() * airframe_attitude(now)
     return bool(np.linalg.norm(now.position_m - expected_m) > _JUMP_M or turned.magnitude() > _JUMP_RAD)
 
 

@@ -25,10 +25,12 @@ class _Rule:
     purpose: str
 
 
+_UNKNOWN_MOUNT = "ignore a pose whose heading is still a guess"
 _ARDUPILOT = (
     _Rule("AHRS_EKF_TYPE", (3,), "use EKF3"),
     _Rule("VISO_TYPE", (1,), "take a pose over MAVLink"),
     _Rule("VISO_DELAY_MS", (10, *range(51)), "match a pose that is already carried forward"),
+    _Rule("VISO_QUAL_MIN", range(2, 21), _UNKNOWN_MOUNT),
     _Rule("EK3_SRC1_POSXY", (6,), "take the position from Marvel"),
     _Rule("EK3_SRC1_VELXY", (6,), "take the velocity from Marvel"),
     _Rule("EK3_SRC1_POSZ", (6,), "take the height from Marvel, as setpoints assume"),
@@ -40,6 +42,7 @@ _PX4 = (
     _Rule("EKF2_EV_CTRL", (15, 11), "take position, height, velocity and heading from Marvel"),
     _Rule("EKF2_HGT_REF", (3,), "take the height from Marvel, as setpoints assume"),
     _Rule("EKF2_EV_DELAY", range(51), "match a pose that is already carried forward"),
+    _Rule("EKF2_EV_QMIN", range(2, 21), _UNKNOWN_MOUNT),
     _Rule("EKF2_MAG_TYPE", (5,), "ignore the compass, since Marvel's x axis is not really east"),
     _Rule("EKF2_GPS_CTRL", (0,), "turn GPS off"),
 )

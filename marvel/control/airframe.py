@@ -8,12 +8,11 @@ from scipy.spatial.transform import Rotation
 from marvel.messages import State, Status
 
 _KNOWN_MOUNT_RAD = 0.2
-LEARN_MOUNT = "turn and tilt the vehicle by hand, so that the IMU's mounting can be learnt"
 
 
-def knows_mount(state: State) -> bool:
+def knows_mount(state: State, within_rad: float = _KNOWN_MOUNT_RAD) -> bool:
     """Tracking can begin before this holds, and until then the airframe's heading is a guess."""
-    return state.tags_sigma_rad <= _KNOWN_MOUNT_RAD
+    return state.tags_sigma_rad <= within_rad
 
 
 def has_pose(state: State) -> bool:

@@ -3,14 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from marvel.control.airframe import (
-    LEARN_MOUNT,
-    airframe_attitude,
-    has_pose,
-    heading_rad,
-    knows_mount,
-    tilt_rad,
-)
+from marvel.control.airframe import airframe_attitude, has_pose, heading_rad, knows_mount, tilt_rad
 from marvel.control.messages import Action, Setpoint
 from marvel.control.plan import Plan
 from marvel.control.route import ACCEL_M_S2, Route
@@ -20,6 +13,7 @@ from marvel.messages import State, Status
 _REST_M = 0.5
 _REST_RAD = np.radians(1.5)
 _LEVEL_RAD = np.radians(10)
+_TAKE_OFF_MOUNT_RAD = 0.1  # half of what flight needs, so that no flight begins at that limit
 _ARRIVED_M = 0.3
 _TAKE_OFF_S = 30.0  # for the autopilot to accept the pose, arm and start climbing
 _SLOWEST_CLIMB_M_S = 0.3
@@ -133,8 +127,8 @@ def _lack(state: State) -> str:
     """What stands in the way of counting down to take-off, if anything."""
     if state.status != Status.TRACKING or not has_pose(state):
         return "waiting for tracking"
-    if not knows_mount(state):
-        return LEARN_MOUNT
+    if not knows_mount(state, _TAKE_OFF_MOUNT_RAD):
+        return "turn and tilt the vehicle by hand, so that the IMU's mounting can be learnt"
     return "set the vehicle down, level" if tilt_rad(airframe_attitude(state)) > _LEVEL_RAD else ""
 
 

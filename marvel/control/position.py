@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from marvel.constants import GRAVITY_M_S2
-from marvel.control.airframe import airframe_attitude, has_pose, heading_rad
+from marvel.control.airframe import airframe_attitude, has_pose, heading_rad, knows_mount
 from marvel.control.messages import Action, Setpoint, Steering
 from marvel.messages import State
 
@@ -35,7 +35,7 @@ class PositionController:
         self._last_s = state.t_s
         if setpoint.action not in (Action.TAKE_OFF, Action.FLY):
             return Steering(setpoint.t_s, setpoint)
-        if not has_pose(state):
+        if not (has_pose(state) and knows_mount(state)):
             return Steering(setpoint.t_s, Setpoint(setpoint.t_s, Action.HOLD))
 
         error_m = setpoint.position_m - state.position_m

@@ -1,5 +1,6 @@
 import contextlib
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -86,6 +87,25 @@ def test_a_modem_that_backs_off_gets_bundles_and_clocks_still_align(tmp_path, st
     assert np.abs(late_s).max() < 0.1
 
 
+def test_a_fall_in_the_modems_airtime_does_not_stall_the_link(tmp_path, monkeypatch):
+    def report(command, data):
+        emulated.write(frame(command, data) + frame(0, b"seen"))
+        until(lambda: b"seen" in modem.receive(0.01))
+
+    with RNodeModem(tmp_path / "modem", Air()) as emulated:
+        modem, clock = RNode(str(emulated.path), LoRa()), SimpleNamespace(monotonic=lambda: 0.0)
+        modem.connect(60)
+        report(0x25, (2500).to_bytes(2) + bytes(9))
+        report(0x28, bytes([2, 15, 29]))
+        monkeypatch.setattr("drivers.link.rnode.time", clock)
+        modem.send(bytes(400))
+        clock.monotonic = lambda: 1.1  # past the longest back-off that the modem announced
+        assert not modem.free  # it may be waiting for a clear channel
+        report(0x25, (1400).to_bytes(2) + bytes(9))
+        assert modem.free
+        modem.close()
+
+
 def test_sends_nothing_unless_told_to(tmp_path, stack):
     link = Link(tmp_path, stack, transmit=False)
     until(lambda: link.index > 3, link.step)
@@ -143,7 +163,7 @@ def test_an_endless_frame_is_dropped():
 
 
 def test_random_reports_from_the_modem_do_no_lasting_harm(tmp_path):
-    rng, commands = np.random.default_rng(0), [*range(1, 9), 0x23, 0x24, 0x25, 0x55, 0x90]
+    rng, commands = np.random.default_rng(0), [*range(1, 9), 0x23, 0x24, 0x25, 0x28, 0x55, 0x90]
     with RNodeModem(tmp_path / "modem", Air()) as emulated:
         modem = RNode(str(emulated.path), LoRa())
         for _ in range(500):

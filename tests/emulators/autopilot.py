@@ -16,6 +16,7 @@ PARAMETERS = {
         "AHRS_EKF_TYPE": 3,
         "VISO_TYPE": 1,
         "VISO_DELAY_MS": 10,
+        "VISO_QUAL_MIN": 2,
         "GPS1_TYPE": 0,
         **{f"EK3_SRC1_{source}": 6 for source in ("POSXY", "VELXY", "POSZ", "VELZ", "YAW")},
     },
@@ -23,6 +24,7 @@ PARAMETERS = {
         "EKF2_EV_CTRL": 15,
         "EKF2_HGT_REF": 3,
         "EKF2_EV_DELAY": 0.0,
+        "EKF2_EV_QMIN": 2,
         "EKF2_MAG_TYPE": 5,
         "EKF2_GPS_CTRL": 0,
     },
@@ -44,6 +46,7 @@ class Firmware:
         self.noisy = False  # sends garbage, and relays other systems
         self.refuses_arming = False
         self.down_m = 0.0  # its own idea of its height
+        self.sense = lambda wall_s: ((0.1, -0.2, -0.3), (1, -2, 9.5), 101_300)  # forward, left and up
         self.log = []
         self._system = system
         self._encoder = mavlink.MAVLink(None, system, 1)
@@ -55,7 +58,7 @@ class Firmware:
         self.origin = None
         self.intervals_s = {}
         self._due_s = {}
-        self._boot_s = time.monotonic()
+        self._boot_s, self._boot_wall_s = time.monotonic(), time.time()
         self._decoder = mavlink.MAVLink(None)
         self._decoder.robust_parsing = True
 
@@ -88,9 +91,10 @@ class Firmware:
         if stream == "heartbeat":
             self._beat(uptime_s)
         elif stream == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU:
-            pressure = 101_300 if self.kind == "px4" else 1013
+            (gx, gy, gz), (ax, ay, az), pressure_pa = self.sense(self._boot_wall_s + uptime_s)
+            pressure = pressure_pa if self.kind == "px4" else pressure_pa / 100
             sample = mavlink.MAVLink_highres_imu_message(
-                round(uptime_s * 1e6), 1, 2, -9.5, 0.1, 0.2, 0.3, 0, 0, 0, pressure, 0, 0, 20, 0xFFFF
+                round(uptime_s * 1e6), ax, -ay, -az, gx, -gy, -gz, 0, 0, 0, pressure, 0, 0, 20, 0xFFFF
             )
             self.say(sample)
             if self.noisy:
@@ -100,7 +104,8 @@ class Firmware:
         elif stream == mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED:
             self.say(mavlink.MAVLink_local_position_ned_message(ms, 0, 0, self.down_m, 0, 0, 0))
         elif stream == mavlink.MAVLINK_MSG_ID_SCALED_PRESSURE:
-            self.say(mavlink.MAVLink_scaled_pressure_message(ms, 1013, 0, 2000))
+            pressure_pa = self.sense(self._boot_wall_s + uptime_s)[2]
+            self.say(mavlink.MAVLink_scaled_pressure_message(ms, pressure_pa / 100, 0, 2000))
         elif stream == mavlink.MAVLINK_MSG_ID_DISTANCE_SENSOR:
             for orientation, distance_cm in ((0, 300), (25, 700), (25, 150)):  # ahead; out of range; good
                 self.say(

@@ -20,6 +20,7 @@ THRUST_EXPO = 0.65
 PARAMETERS = {
     # As docs/flight.md asks. Every arming check stays on.
     "VISO_TYPE": 1,
+    "VISO_QUAL_MIN": 2,
     "GPS1_TYPE": 0,
     **{f"EK3_SRC1_{source}": 6 for source in ("POSXY", "VELXY", "POSZ", "VELZ", "YAW")},
     "COMPASS_ENABLE": 0,

@@ -4,6 +4,7 @@ import socket
 import time
 
 import numpy as np
+import psutil
 import pytest
 from pydantic import ValidationError
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -126,6 +127,7 @@ def test_the_reset_counter_rises_across_restarts_of_the_estimator_and_of_the_bri
 def test_nobody_there_is_a_warning_and_no_hang(silent_url):
     with Bench(silent_url) as bench:
         bench.until(lambda: bench.warned("no autopilot at"))
+        assert {each.laddr.ip for each in psutil.Process().net_connections("udp")} == {"127.0.0.1"}
     assert bench.summary["connections"] == 0
 
 
@@ -209,6 +211,7 @@ def test_it_arms_takes_off_flies_lands_and_ends_the_run(kind):
         bench.until(lambda: autopilot.received("SET_POSITION_TARGET_LOCAL_NED"))
         target = autopilot.received("SET_POSITION_TARGET_LOCAL_NED")[-1]
         assert (target.x, target.y, target.z, target.yaw) == pytest.approx((2, 1, -3, np.pi / 2))
+        assert autopilot.received("ODOMETRY")[-1].frame_id == {"ardupilot": 20, "px4": 1}[kind]
         bench.action = Action.LAND
         bench.until(lambda: autopilot.mode == "land")
         assert not bench.ended
@@ -275,7 +278,7 @@ def test_a_bad_address_is_refused_with_the_cure(url):
 def test_a_file_is_not_taken_for_an_autopilot(tmp_path):
     (tmp_path / "flight.tlog").touch()
     with pytest.raises(InputError, match="no such serial device"):
-        check_autopilot(str(tmp_path / "flight.tlog"), timeout_s=2)
+        check_autopilot(str(tmp_path / "flight.tlog"), timeout_s=1)
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_no_take_off_without_the_flag():
     [
         {"status": Status.COASTING},
         {"airframe": turned(roll_deg=30)},
-        {"tags_sigma_rad": 0.5},
+        {"tags_sigma_rad": 0.15},
         {"make_state": lambda t_s, **_: state(t_s, airframe=turned(roll_deg=2 * np.sin(3 * t_s)))},
     ],
     ids=["coasting", "tilted", "unknown mount", "in the hand"],
@@ -107,6 +107,15 @@ def test_it_holds_and_then_lands_for_good_when_tracking_stays_lost():
     assert follower.run(6, status=Status.LOST) == [Action.HOLD, Action.LAND]
     assert follower.run(5) == [Action.LAND]
     assert "no tracking" in follower.mission.detail
+
+
+@pytest.mark.parametrize("sigma_rad", [0.25, np.nan])
+def test_nothing_steers_while_the_mounting_is_in_doubt(sigma_rad):
+    follower = flying()
+    doubtful = state(tags_sigma_rad=sigma_rad)
+    steering = PositionController(0.3).steer(doubtful, follower.setpoints[-1])
+    assert (steering.setpoint.action, steering.roll_rad, steering.pitch_rad) == (Action.HOLD, 0, 0)
+    assert follower.run(6, tags_sigma_rad=sigma_rad) == [Action.HOLD, Action.LAND]
 
 
 def test_it_never_flies_on_in_a_new_world_frame():

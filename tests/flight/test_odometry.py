@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from drivers.mavlink.frames import ned_yaw_rad
 from drivers.mavlink.odometry import ResetCounter, odometry
 from marvel.messages import Status
-from tests.flight.states import initialising, state, turned
+from tests.flight.states import ASKEW, initialising, state, turned
 
 vectors = st.tuples(*[st.floats(-3, 3)] * 3).map(np.array)
 rotations = vectors.map(Rotation.from_rotvec)
@@ -116,6 +116,11 @@ def test_the_reset_counter_rises_when_a_restarted_estimator_counts_from_zero():
 def test_a_jump_that_nobody_announced_is_a_reset():
     states = [state(0), state(0.02, (5, 0, 0)), state(0.04, (5, 0, 0), turned(90))]
     assert counts(states) == [0, 1, 2]
+
+
+def test_a_new_mounting_turns_the_airframe_and_so_is_a_reset():
+    remounted = state(0.02, tags_quat_xyzw=(ASKEW * turned(90)).as_quat())
+    assert counts([state(0), remounted]) == [0, 1]
 
 
 def test_the_reset_counter_never_returns_to_its_first_value():
