@@ -34,11 +34,16 @@ class LiveView(Node):
             raise InputError("the live view needs Rerun: pip install 'marvel-nav[view]'")
 
     def start(self) -> None:
-        from drivers.rerun_view import RerunView
+        from drivers.rerun_view import RerunView, viewer_listens
 
         restarts = self.context.restarts
         path = self.params.out / (f"view-{restarts + 1}.rrd" if restarts else "view.rrd")
-        self.view = RerunView(load_rig(self.params.rig), path, self.params.port, self.params.spectrum_s)
+        port = self.params.port
+        # Rerun would keep waiting for a viewer that never comes.
+        if port and not viewer_listens(port):
+            self.context.warn(f"no viewer on port {port}, so only {path.name} is kept: start `rerun` first")
+            port = None
+        self.view = RerunView(load_rig(self.params.rig), path, port, self.params.spectrum_s)
 
     def on_states(self, message: States) -> None:
         self.view.show_state(message.states[-1])
@@ -51,6 +56,4 @@ class LiveView(Node):
 
     def stop(self) -> None:
         if not self.view.close():
-            self.context.warn(
-                f"no viewer took the data on port {self.params.port}: start `rerun` before the run"
-            )
+            self.context.warn(f"the viewer on port {self.params.port} did not take everything")

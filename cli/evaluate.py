@@ -8,14 +8,8 @@ from typing import Any
 from marvel.errors import InputError
 
 _KEPT = (
-    "synthesised",
-    "radio_span_s",
-    "paced",
-    "latency_ms",
-    "realtime_factor",
-    "runner",
-    "outcome",
-    "error",
+    *("synthesised", "radio_span_s", "outcome", "error"),
+    *("paced", "latency_ms", "span_s", "realtime_factor", "runner"),
 )
 
 

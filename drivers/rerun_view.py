@@ -1,6 +1,7 @@
 """Draw a flight in Rerun. This starts no viewer, listens on no port, and sends only to this machine."""
 
 import math
+import socket
 from collections import deque
 from pathlib import Path
 
@@ -15,9 +16,18 @@ from marvel.radio.spectrum import angle_range_spectrum
 from marvel.rig import Rig
 
 _COLOURS = {Status.TRACKING: (26, 156, 107), Status.COASTING: (240, 179, 35), Status.LOST: (201, 55, 44)}
+_AXIS_COLOURS = [(240, 90, 80), (90, 200, 110), (90, 150, 255)]
 _TRAIL_POSES = 300
 _SPECTRUM_DB = 20
 _CLOSING_S = 3.0
+
+
+def viewer_listens(port: int) -> bool:
+    try:
+        socket.create_connection(("127.0.0.1", port), timeout=1).close()
+    except OSError:
+        return False
+    return True
 
 
 class RerunView:
@@ -29,9 +39,11 @@ class RerunView:
         self._status = ""
         self._trail_m: deque[np.ndarray] = deque(maxlen=_TRAIL_POSES)
         path.parent.mkdir(parents=True, exist_ok=True)
-        viewers = [rr.GrpcSink(f"rerun+http://127.0.0.1:{port}/proxy")] if port else []
+        viewers = [rr.GrpcSink(f"rerun+http://127.0.0.1:{port}/relay")] if port else []
         self._stream = rr.RecordingStream("marvel")
         self._stream.set_sinks(rr.FileSink(path), *viewers, default_blueprint=_layout(len(rig.tags)))
+        for letter, colour in zip("xyz", _AXIS_COLOURS, strict=True):
+            self._stream.log(f"sigma_m/{letter}", rr.SeriesLines(colors=colour, names=letter), static=True)
         self._stream.log("world", rr.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
 
     def show_state(self, state: State) -> None:
@@ -44,13 +56,12 @@ class RerunView:
             return
         colour = _COLOURS[state.status]
         self._trail_m.append(state.position_m)
-        self._stream.log("world/trail", rr.LineStrips3D([np.array(self._trail_m)], colors=(31, 111, 235)))
+        trail = rr.LineStrips3D([np.array(self._trail_m)], colors=(31, 111, 235), radii=0.015)
+        self._stream.log("world/trail", trail)
         axes_m = 0.5 * Rotation.from_quat(np.array(state.quat_xyzw)).as_matrix().T
         self._stream.log(
             "world/imu",
-            rr.Arrows3D(
-                origins=[state.position_m] * 3, vectors=axes_m, colors=255 * np.eye(3, dtype=np.uint8)
-            ),
+            rr.Arrows3D(origins=[state.position_m] * 3, vectors=axes_m, colors=_AXIS_COLOURS),
         )
         variances_m2, directions = np.linalg.eigh(state.position_cov_m2)
         turn = Rotation.from_matrix(directions * np.linalg.det(directions))
@@ -104,7 +115,10 @@ class RerunView:
 
 
 def _layout(tags: int) -> rrb.Blueprint:
-    spectra = [rrb.Spatial2DView(origin=f"spectrum/tag_{tag}", name=f"Tag {tag}") for tag in range(tags)]
+    spectra = [
+        rrb.Spatial2DView(origin=f"spectrum/tag_{tag}", name=f"Tag {tag}: angle over range")
+        for tag in range(tags)
+    ]
     side = rrb.Vertical(
         rrb.Grid(*spectra),
         rrb.TimeSeriesView(origin="sigma_m", name="Position sigma (m)"),

@@ -10,6 +10,8 @@ _CALIBRATION = {
     "extrinsic_quat_xyzw": ("Their attitude (xyzw)", ".3f", ""),
     "terminal_position_m": ("Terminal's position", ".2f", "m"),
     "terminal_yaw_deg": ("Terminal's heading", ".1f", "deg"),
+    "anchors_position_m": ("Origin of the anchors' frame", ".2f", "m"),
+    "anchors_quat_xyzw": ("Its attitude (xyzw)", ".3f", ""),
     "tag_clock_ppm": ("Tag clock", ".2f", "ppm"),
     "time_offset_s": ("Radio's time offset", ".4f", "s"),
     "gyro_bias_rad_s": ("Gyro bias", ".4f", "rad/s"),
@@ -49,6 +51,7 @@ def run_rows(summary: dict[str, Any]) -> dict[str, str]:
     if latency and summary.get("paced"):
         rows["Sample to state (median, p99)"] = f"{latency['p50']:.1f} ms, {latency['p99']:.1f} ms"
     if summary.get("realtime_factor"):
+        rows["Length"] = f"{summary['span_s']:.1f} s"
         rows["Speed"] = f"{summary['realtime_factor']:.2f} x real time ({summary['runner']})"
     return rows
 

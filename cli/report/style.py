@@ -18,7 +18,7 @@ STATUS = {"initialising": "#b4bcc9", "tracking": "#1a9c6b", "coasting": "#f0b323
 
 _WIDTH_IN = 5.4
 _MOST_POINTS = 1500
-_LOOK: dict[Any, Any] = {
+LOOK: dict[Any, Any] = {
     "font.size": 10,
     "svg.fonttype": "none",
     "svg.hashsalt": "marvel",
@@ -50,7 +50,7 @@ class Plot:
     def svg(self) -> bytes:
         with mpl.rc_context():
             mpl.rcdefaults()  # whatever the user's matplotlibrc says
-            mpl.rcParams.update(_LOOK)
+            mpl.rcParams.update(LOOK)
             figure = Figure(figsize=(_WIDTH_IN, self.height_in))
             # Fixed margins: a layout engine would draw everything twice.
             bottom, top = 0.5 / self.height_in, 1 - 0.35 / self.height_in

@@ -34,7 +34,9 @@ def judge(figures: dict[str, Any]) -> Verdict:
     if tracking is None:
         return Verdict("caution" if concerns else "good", "Ran with no poses to judge.", concerns + remarks)
     if tracking["time_to_track_s"] is None:
-        return Verdict("bad", f"Never tracked: {_why_not(tracking, figures['tags'])}.", concerns + remarks)
+        cause, _, cure = _why_not(tracking, figures["tags"]).partition(": ")
+        advice = [f"{cure[0].upper()}{cure[1:]}."] if cure else []
+        return Verdict("bad", f"Never tracked: {cause}.", advice + concerns + remarks)
 
     concerns = _tracking_concerns(tracking) + (_error_concerns(errors) if errors else []) + concerns
     headline = f"Tracked after {tracking['time_to_track_s']:.1f} s"

@@ -58,6 +58,7 @@ def account(summary, name="results", dropped=0, **changes):
         "runner": "inline",
         "outcome": "finished",
         "error": None,
+        "span_s": 20.0,
         "realtime_factor": 5.0,
         "warnings": [],
         "nodes": {

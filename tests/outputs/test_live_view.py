@@ -1,3 +1,5 @@
+import socket
+
 import pytest
 
 from actors import live_view
@@ -25,6 +27,17 @@ def test_the_saved_view_holds_the_pose_its_uncertainty_and_the_spectra(params, t
     assert not view.warnings
     entities = {str(chunk.entity_path) for chunk in rrd.RrdReader(tmp_path / "view.rrd").stream()}
     assert {"/world/imu", "/world/three_sigma", "/world/terminal", "/spectrum/tag_3", "/status"} <= entities
+
+
+def test_with_no_viewer_it_says_so_at_once_and_keeps_the_file(params, tmp_path):
+    pytest.importorskip("rerun")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        view = Harness(live_view.LiveView, params | {"port": deaf.getsockname()[1]})
+    assert "start `rerun` first" in view.warnings[0]
+    view.stop()
+    assert len(view.warnings) == 1
+    assert (tmp_path / "view.rrd").stat().st_size
 
 
 def test_without_rerun_the_error_says_how_to_get_it(params, monkeypatch):

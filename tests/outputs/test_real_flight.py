@@ -14,7 +14,7 @@ from marvel.simulation.scenario import Scenario
 from marvel.simulation.simulation import Simulation
 from tests.outputs.commands import replay, summary_of
 
-RADIO_S = 8
+RADIO_S = 10
 ROWS_BEFORE_TAKE_OFF = 700
 META = {"global": {"core:datatype": "cf32_le", "core:sample_rate": 6.25e6, "core:num_channels": 3}}
 

@@ -15,6 +15,7 @@ import pytest
 from actors._rig import load_rig
 from marvel import api
 from marvel.rig import Rig
+from tests.docs.pages import blocks
 from tests.outputs.commands import MARVEL, ROOT, marvel, replay, summary_of
 
 UNIX_S = 1_700_000_000
@@ -127,19 +128,23 @@ def test_clocks_that_differ_exit_2_and_leave_the_folder_free(recording, tmp_path
     assert not list((tmp_path / "out").glob("*"))
 
 
-def test_the_documented_graph_records_and_shows_a_run(tmp_path):
+def documented(page, name):
+    return next(block.text for block in blocks(ROOT / "docs" / page) if block.file_name == name)
+
+
+def test_the_documented_graphs_record_and_show_a_live_run(tmp_path):
     pytest.importorskip("rerun")
-    (graph,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "outputs.md").read_text(), re.DOTALL)
-    (tmp_path / "watch.yaml").write_text(graph)
-    marvel("simulate", "--out", tmp_path / "in", "--seconds", "0.5")
-    words = ["--input", tmp_path / "in", "--out", tmp_path / "out", "--runner", "inline"]
-    marvel(tmp_path / "watch.yaml", *words, status=3)
-    assert (tmp_path / "out" / "view.rrd").stat().st_size > 10_000
-    for name in ("radio.sigmf-data", "imu.csv", "baro.csv"):
-        assert (tmp_path / "out" / "recording" / name).read_bytes() == (tmp_path / "in" / name).read_bytes()
+    (tmp_path / "watch.yaml").write_text(documented("outputs.md", "watch.yaml"))
+    recorder = documented("recordings.md", "record.yaml").replace("${configs}/demo.yaml", "watch.yaml")
+    (tmp_path / "record.yaml").write_text(recorder)
+    settings = ["--set", "radio.duration_s=0.5", "--set", "view.port=null"]
+    marvel(tmp_path / "record.yaml", "--out", tmp_path / "live", "--runner", "inline", *settings, status=3)
+    assert (tmp_path / "live" / "view.rrd").stat().st_size > 10_000
+    replay(tmp_path / "live" / "recording", tmp_path / "again", status=3)
+    for name in ("sweeps.csv", "states.csv"):
+        assert (tmp_path / "again" / name).read_text() == (tmp_path / "live" / name).read_text()
 
 
 def test_the_documented_rig_is_the_default(tmp_path):
-    (rig,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "recordings.md").read_text(), re.DOTALL)
-    (tmp_path / "rig.yaml").write_text(rig)
+    (tmp_path / "rig.yaml").write_text(documented("recordings.md", "rig.yaml"))
     assert load_rig(tmp_path / "rig.yaml") == Rig()

@@ -139,6 +139,7 @@ def _shifted(published):
         ([replace(state, t_s=state.t_s + 99) for state in flight()], {}, 0, "caution", "covers none"),
         (_shifted(flight()), {}, 0, "bad", "Said it was tracking while up to 8."),
         (flight()[:99], {}, 3, "bad", "Never tracked: needs motion, sideways."),
+        ([replace(flight()[0], detail="no motion: pick it up")], {}, 3, "bad", "no motion. Pick it up."),
         ([], {}, 3, "bad", "Never tracked: no IMU"),
     ],
 )
