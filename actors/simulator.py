@@ -46,23 +46,25 @@ class Simulator(Node):
         self._simulation = Simulation(load_rig(self.params.rig), self.params.load_scenario())
         self._ports = [port for port in self.outputs if port in self.context.connected]
         self._ticks = self._simulation.ticks(chirps="chirps" in self._ports, iq="iq" in self._ports)
-        self._ready = next(self._ticks, None)
+        self._ready = next(self._ticks, None)  # the first is the slowest to make
         self._sent = 0
-        self._due = self.params.pace == 0
+        self._due = False
 
     def poll(self) -> bool:
-        """When paced, a sweep is made ahead and sent as it ends, so making it adds no latency."""
-        if self._due:
+        """When paced, a sweep is made in a poll of its own, halfway to its end, so as to add no latency."""
+        if self._due or not self.params.pace:
+            tick = self._ready or next(self._ticks)
             for port in self._ports:
-                self.send(port, getattr(self._ready, port))
+                self.send(port, getattr(tick, port))
+            self._ready, self._due = None, False
             self._sent += 1
             self.context.show("synthesised", self._sent / self._simulation.sweeps)
-            self._ready = next(self._ticks, None)
+        else:
+            self._ready, self._due = self._ready or next(self._ticks), True
         if self.params.pace:
-            elapsed_s = (self._sent + 1) * self._simulation.rig.sweep_s
+            elapsed_s = (self._sent + (1.0 if self._due else 0.5)) * self._simulation.rig.sweep_s
             self.context.wake_at(self.context.started_wall_s + elapsed_s / self.params.pace)
-        self._due = True
-        return self._ready is not None
+        return self._sent < self._simulation.sweeps
 
     def summary(self) -> dict[str, Any]:
         return {"synthesised": True, "sweeps": self._sent}

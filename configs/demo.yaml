@@ -15,6 +15,7 @@ nodes:
 
   estimator:
     type: estimator
+    actor: estimator
     in_time_order: true
     inputs:
       baro: radio.baro
@@ -24,6 +25,7 @@ nodes:
 
   results:
     type: results
+    actor: estimator
     inputs:
       states: estimator.states
       updates: estimator.updates

@@ -19,6 +19,7 @@ from marvel.errors import InputError
 from marvel.rig import Rig
 from marvel.simulation.scenario import Scenario
 from marvel.simulation.simulation import Simulation
+from tests.files.tables import whole
 
 CONFIGS = Path(configs.__file__).parent
 RIG = CONFIGS / "rigs" / "default.yaml"
@@ -53,12 +54,10 @@ def test_the_node_sends_only_what_is_connected(pace):
 
 def test_a_paced_sweep_waits_for_its_end():
     harness = Harness(Simulator, {"rig": RIG, "pace": 2}, connected={"imu"})
-    for sent in range(3):
+    for sent, wake_s in [(0, 0.05), (1, 0.075), (1, 0.1), (2, 0.125), (2, 0.15)]:
         harness.poll()
         assert len(harness.sent["imu"]) == sent
-        assert harness.wake_s - harness.node.context.started_wall_s == pytest.approx(
-            0.05 * (sent + 1), abs=1e-5
-        )
+        assert harness.wake_s - harness.node.context.started_wall_s == pytest.approx(wake_s, abs=1e-5)
 
 
 def test_a_fault_in_a_missing_part_is_refused():
@@ -74,7 +73,7 @@ def test_a_recording_reads_back_and_holds_no_secret(tmp_path):
     run = list(Simulation(rig, Scenario(seed=5, duration_s=0.3)).ticks(iq=True))
     assert len(recording.radio) == 3
     assert np.array_equal(recording.radio.sweep(2).samples, run[2].iq.samples)
-    assert recording.imu.read().gyro_rad_s[-10:] == pytest.approx(run[2].imu.gyro_rad_s)
+    assert whole(recording.imu).gyro_rad_s[-10:] == pytest.approx(run[2].imu.gyro_rad_s)
     with pytest.raises(InputError, match="already exists"):
         run_simulate("--out", tmp_path, "--seconds", 0.3)
 
