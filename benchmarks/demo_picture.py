@@ -64,6 +64,7 @@ def main() -> None:
     if not fitted or not files.spectrum:
         parser.error("this is not a run that tracked and has a truth")
     mpl.rcParams.update(style.LOOK | _LOOK)
+    mpl.rcParams.update({f"figure.constrained_layout.{side}_pad": 0.12 for side in "wh"})
     figure = Figure(figsize=(12, 4.5), dpi=125, layout="constrained")
     panels = figure.subplot_mosaic([["site", "error"], ["site", "echo"]], width_ratios=[1.8, 1])
     draw_site(panels["site"], fitted, files.calibration[-1]["terminal_position_m"])

@@ -49,7 +49,7 @@ def measure(rig: Rig, samples: ArrayLike, sample_rate_hz: float) -> list[Fix]:
 
 def estimate(
     rig: Rig,
-    fixes: Iterable[Fix] | Iterable[Ranges],
+    fixes: Iterable[Fix | Ranges],
     imu: ArrayLike,
     *,
     baro: ArrayLike = (),

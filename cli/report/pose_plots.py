@@ -109,10 +109,9 @@ def _draw_from_above(
         sight_m = np.array([terminal_m[:2], estimate_m[0, :2]])
         views[0].plot(*sight_m.T, color=style.TERMINAL, linewidth=0.8, linestyle=":", zorder=1)
         distance = f"{np.linalg.norm(sight_m[1] - sight_m[0]):.0f} m"
+        x_m, y_m = sight_m.mean(axis=0)
         backing = {"facecolor": "white", "linewidth": 0, "pad": 1}
-        views[0].text(
-            *sight_m.mean(axis=0), distance, color=style.TERMINAL, ha="center", va="center", bbox=backing
-        )
+        views[0].text(x_m, y_m, distance, color=style.TERMINAL, ha="center", va="center", bbox=backing)
         views[0].margins(0.15)
     views[-1].set_xlabel("x (m)")
     style.legend_above(views[0])
