@@ -7,7 +7,10 @@ from typing import Any
 
 from pydantic import Field
 
-from graph.edge_file import EdgeWriter
+from actors._rig import load_rig
+from drivers.files.recording import RIG_FILE
+from drivers.files.rig_file import write_rig
+from graph.edge_file import EdgeWriter, part_path
 from graph.node import Input, Node, Params
 from graph.spec import Name
 
@@ -20,18 +23,20 @@ class McapRecorder(Node):
     class Params(Params):
         out: Path = Field(description="The folder to write in")
         topic: Name | None = Field(None, description="The file's name; by default the node's")
+        rig: Path | None = Field(None, description="A rig to keep beside it, for the replay")
 
     inputs = {"messages": Input(object)}
 
     def start(self) -> None:
         topic = self.params.topic or self.context.name
-        # After a restart, the file so far is kept.
-        part = f".{self.context.restarts}" if self.context.restarts else ""
-        self._path = self.params.out / f"{topic}{part}.mcap"
+        self._path = part_path(self.params.out, topic, self.context.restarts)
         self._received = self._written = 0
         self._whole = True
         self.params.out.mkdir(parents=True, exist_ok=True)
         self._writer = EdgeWriter(self._path, topic)
+        if self.params.rig and not (self.params.out / RIG_FILE).exists():
+            with contextlib.suppress(FileNotFoundError):  # another recorder was writing it too
+                write_rig(self.params.out / RIG_FILE, load_rig(self.params.rig))
         self.context.every(_FLUSH_PERIOD_S, lambda: self._save(self._writer.flush))
 
     def on_messages(self, message: Any) -> None:

@@ -2,13 +2,14 @@
 
 import contextlib
 import importlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
 from graph.codec import CodecError, Decoder, message_classes
-from graph.edge_file import CutShort, read_edge
+from graph.edge_file import CutShort, find_parts, read_edge
 from graph.errors import suggest
 from graph.node import Node, Params
 from graph.spec import Name
@@ -40,21 +41,15 @@ class McapReplay(Node):
         except ImportError as error:
             raise InputError(f"modules: {error}. Check the name.") from None
         self._decoder = Decoder(each for module in modules for each in message_classes(module))
-        self._path = self.params.recording / f"{self.params.topic}.mcap"
-        self._records = read_edge(self._path)
-        self._next = self._read()
+        self._messages = self._read()
+        self._next = next(self._messages, None)
         self._first_s = _earliest_s(self.params.recording)
         self._due = False
 
     def poll(self) -> bool:
         if self._next is not None and (self._due or not self.params.pace):
-            _, data, done = self._next
-            try:
-                self.send("messages", self._decoder.decode(data))
-            except CodecError as error:
-                raise InputError(f"{self._path}: {error}") from None
-            self.context.show(done=done)
-            self._next = self._read()
+            self.send("messages", self._next[1])
+            self._next = next(self._messages, None)
         if self._next is not None and self.params.pace:
             self._due = True
             self.context.wake_at(
@@ -62,12 +57,18 @@ class McapReplay(Node):
             )
         return self._next is not None
 
-    def _read(self) -> tuple[float, bytes, float] | None:
-        try:
-            return next(self._records, None)
-        except CutShort:
-            self.context.warn(f"{self._path} is cut short or damaged. It was played up to that point.")
-            return None
+    def _read(self) -> Iterator[tuple[float, Any]]:
+        """Each message, after its time in the file."""
+        parts = find_parts(self.params.recording, self.params.topic)
+        for index, path in enumerate(parts):
+            try:
+                for t_s, data, done in read_edge(path):
+                    self.context.show(done=(index + done) / len(parts))
+                    yield t_s, self._decoder.decode(data)
+            except CutShort:
+                self.context.warn(f"{path} is cut short or damaged. It was played up to that point.")
+            except CodecError as error:
+                raise InputError(f"{path}: {error}") from None
 
 
 def _earliest_s(folder: Path) -> float:

@@ -18,12 +18,13 @@ _RISING_COUNT = re.compile(r": (dropped \d+ of \d+|\d+ times)$")
 
 
 class Display:
-    """Redraws in place on a terminal. Into a file or a pipe, it prints a line now and then."""
+    """Redraws in place on a terminal. Into a file or a pipe, it prints now and then what has changed."""
 
     def __init__(self, console: Console | None = None) -> None:
         self._console = console or Console(stderr=True, highlight=False)
         self._live = Live(console=self._console, auto_refresh=False, redirect_stdout=False)
         self._warned: dict[str, str] = {}
+        self._logged: list[str] = []
         self._logged_s = time.monotonic()
 
     def __enter__(self) -> "Display":
@@ -48,7 +49,8 @@ class Display:
             self._live.update(Group(_table(run), _progress(run)), refresh=True)
         elif not over and time.monotonic() - self._logged_s >= _LOG_PERIOD_S:
             self._logged_s = time.monotonic()
-            self.say("; ".join([_headline(run), *_statuses(run)]))
+            before, self._logged = self._logged, _statuses(run)
+            self.say("; ".join([_headline(run), *(each for each in self._logged if each not in before)]))
 
 
 def _printable(text: str) -> str:
@@ -71,7 +73,11 @@ def _headline(run: Summary) -> str:
 
 
 def _statuses(run: Summary) -> list[str]:
-    return [f"{name}: {node['status']}" for name, node in run["nodes"].items() if node["status"]]
+    """Nodes that say the same share a line."""
+    names: dict[str, list[str]] = {}
+    for name, node in run["nodes"].items():
+        names.setdefault(node["status"], []).append(name)
+    return [f"{', '.join(sharing)}: {status}" for status, sharing in names.items() if status]
 
 
 def _progress(run: Summary) -> RenderableType:

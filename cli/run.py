@@ -1,13 +1,13 @@
 """`marvel run`: runs a graph, shows its progress, and closes the run."""
 
 import argparse
+import contextlib
 import json
 import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from cli.display import Display
@@ -41,7 +41,9 @@ def main(args: argparse.Namespace) -> int:
         return _close(graph, out, run)
     finally:
         if args.out is None and not any(out.iterdir()):
-            out.rmdir()
+            with contextlib.suppress(OSError):
+                out.rmdir()
+                out.parent.rmdir()  # only if it is empty
 
 
 def _close(graph: Graph, out: Path, run: Summary) -> int:
@@ -76,7 +78,7 @@ def _check_folder(out: Path, overwrite: bool) -> None:
         raise ConfigError(f"{out}: is not empty. Choose another --out, or add --overwrite.")
 
 
-@contextmanager
+@contextlib.contextmanager
 def _stop_on_signals() -> Iterator[threading.Event]:
     """The first signal ends the run in good order. A second one does not wait."""
     stop = threading.Event()

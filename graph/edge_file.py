@@ -16,9 +16,24 @@ _VERSION = "1"
 _MAGIC = b"\x89MCAP0\r\n"
 
 
+def part_path(folder: Path, topic: str, restarts: int) -> Path:
+    """A restarted recorder goes on in a new file, so that what it had written is kept."""
+    return folder / (f"{topic}.{restarts}.mcap" if restarts else f"{topic}.mcap")
+
+
+def find_parts(folder: Path, topic: str) -> list[Path]:
+    """A topic's files, in the order in which they were written."""
+    numbers = [path.stem.rpartition(".")[2] for path in folder.glob(f"{topic}.*.mcap")]
+    restarts = sorted(int(number) for number in numbers if number.isdecimal())
+    return [part_path(folder, topic, each) for each in (0, *restarts)]
+
+
 class EdgeWriter:
     def __init__(self, path: Path, topic: str) -> None:
-        self._file = path.open("wb")
+        try:
+            self._file = path.open("xb")
+        except FileExistsError:
+            raise ConfigError(f"{path} already exists: record to another folder, or remove it.") from None
         self._writer = Writer(self._file, compression=CompressionType.NONE)
         self._writer.start()
         self._channel = self._writer.register_channel(topic, "msgpack", 0, {"version": _VERSION})

@@ -30,11 +30,25 @@ def janitor(folder: Path) -> Iterator[None]:
 
 
 def _family(parent_id: int, folder: str) -> set[psutil.Process]:
-    found: set[psutil.Process] = set()
+    found: dict[int, psutil.Process] = {}
     with contextlib.suppress(psutil.Error):
-        for child in psutil.Process(parent_id).children():
-            if child.pid != os.getpid() and folder in _command_line(child):
-                found |= {child, *child.children(recursive=True)}
+        # One scan of the machine's processes, which lists parents before their children.
+        for process in psutil.Process(parent_id).children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                if process.pid != os.getpid() and (
+                    process.ppid() in found or folder in _command_line(process)
+                ):
+                    found[process.pid] = process
+    return set(found.values())
+
+
+def _orphans(folder: str) -> set[psutil.Process]:
+    """Those that were started after the last look, by a parent that was then killed."""
+    found: set[psutil.Process] = set()
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):
+            if folder in _command_line(process) and process.environ().get("HOME") == folder:
+                found |= {process, *process.children(recursive=True)}
     return found
 
 
@@ -56,6 +70,7 @@ def _watch(folder: str, parent_id: int) -> None:
     known: set[psutil.Process] = set()
     while not select.select([sys.stdin], [], [], _LOOK_PERIOD_S)[0]:
         known = {process for process in known if process.is_running()} | _family(parent_id, folder)
+    known |= _orphans(folder)
     _kill([each for each in known if (line := _command_line(each)).startswith("ray") or folder in line])
     deadline_s = time.monotonic() + _GRACE_S
     while any(map(_command_line, known)) and time.monotonic() < deadline_s:

@@ -7,7 +7,7 @@ from ray.util.metrics import Gauge
 
 _PERIOD_S = 1.0
 _NODE_FIGURES = {
-    "rate_hz": "Messages per second, over the run so far",
+    "rate_hz": "Messages per second, of late",
     "handled": "Messages handled",
     "restarts": "Restarts",
     "deadline_misses": "Calls that took longer than the deadline",

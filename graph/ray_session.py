@@ -20,6 +20,14 @@ _TOKEN = Path(".ray", "auth_token")
 _OBJECT_STORE_BYTES = 400 * 2**20
 # Ray's socket paths add about 70 characters to its folder, and may have 107.
 _LONGEST_TEMP_FOLDER = 20
+_TUNING = {
+    # Ray would keep spent messages for a second, which at full speed fills the object store.
+    "RAY_free_objects_period_milliseconds": "0",
+    # Ray would let every other program, its own dashboard too, go before the actors.
+    "RAY_worker_niceness": "0",
+    # Under `uv run`, Ray would copy the current folder, recordings and all, for each run.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
 
 
 @contextlib.contextmanager
@@ -52,17 +60,26 @@ def _start() -> Iterator[list[str]]:
     roomy = len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER
     home = Path(tempfile.mkdtemp(prefix="ray-", dir=None if roomy else "/tmp"))
     with janitor(home), _shutting_down():
-        with _environment(loopback_environment(home)):
+        with _environment(_TUNING | loopback_environment(home)):
             import ray
 
             if ray._private.ray_constants.ENABLE_RAY_CLUSTER:
                 raise ConfigError("Ray was imported too early to be kept on loopback. Import it later.")
             # Ray keeps the token of an earlier run in this process.
             ray._raylet.AuthenticationTokenLoader.instance().reset_cache()  # type: ignore[attr-defined]
-            context = _init(address="local", object_store_memory=_OBJECT_STORE_BYTES, _temp_dir=str(home))
+            # Ray puts the current folder first on the actors' path, where a `graph.py` would hide ours.
+            with contextlib.chdir(home):
+                context = _init_local(home)
         token = os.environ.get("RAY_AUTH_TOKEN_PATH", home / _TOKEN)
         where = "$RAY_AUTH_TOKEN" if "RAY_AUTH_TOKEN" in os.environ else token
         yield _addresses(context, f"sign in with the token in {where}")
+
+
+def _init_local(home: Path) -> Any:
+    try:
+        return _init(address="local", object_store_memory=_OBJECT_STORE_BYTES, _temp_dir=str(home))
+    except Exception as error:  # Ray raises the bare class when a daemon is late
+        raise ChildProcessError(f"Ray did not start: {error}\nTry again, or add --runner inline.") from None
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ from graph.model import Graph
 from graph.packets import Drain, Go, Gone, Packet, Replaced
 from graph.reports import Failure, InletCounts, NodeReport, OutletCounts, Phase, Report
 from graph.runner import Runner
-from graph.summary import summarise
+from graph.summary import RecentRates, summarise
 
 Summary = dict[str, Any]
 
@@ -35,6 +35,7 @@ class Supervisor:
             {lane: InletCounts() for lane in lanes},
         )
         self._health = Health(graph)
+        self._rates = RecentRates()
         self._hosts = set(runner.hosts.values())  # those that are not gone for good
         self._replace_at_s: dict[str, float] = {}
         self._successors: set[str] = set()  # launched, and not yet heard from
@@ -51,13 +52,20 @@ class Supervisor:
                 self._hear(host, answer)
             self._health.update(self._state, complete=answers.keys() >= self._hosts and not self._missing())
             self._steer()
-            watch(self._summary("starting" if self._go_s is None else "running"))
+            watch(self._summary_so_far())
         # The last messages to a node that had already finished are counted only now.
         for host, answer in self._runner.collect(0).items():
             self._hear(host, answer)
         return self._summary(
             "failed" if self._failure else "interrupted" if self._interrupted else "finished"
         )
+
+    def _summary_so_far(self) -> Summary:
+        if self._go_s is None:
+            return self._summary("starting")
+        summary = self._summary("running")
+        self._rates.apply(summary["nodes"], time.monotonic())
+        return summary
 
     def _summary(self, outcome: str) -> Summary:
         failure = self._failure

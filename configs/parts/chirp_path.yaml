@@ -8,5 +8,5 @@ nodes:
     inputs: {phases: tag_phase.phases}
   carrier:
     type: carrier_phase
-    actor: tag_phase
+    actor: angle
     inputs: {paths: angle.paths}

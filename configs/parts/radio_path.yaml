@@ -34,5 +34,5 @@ nodes:
     inputs: {phases: tag_phase.phases}
   carrier:
     type: carrier_phase
-    actor: tag_phase
+    actor: angle
     inputs: {paths: angle.paths}

@@ -22,7 +22,7 @@ def cluster():
     with subprocess.Popen(
         [sys.executable, "-m", "tests.graph.cluster"],
         cwd=ROOT,
-        env=os.environ | environment | {"RAY_TMPDIR": str(home)},
+        env=os.environ | environment | {"RAY_TMPDIR": str(home), "RAY_health_check_period_ms": "500"},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,

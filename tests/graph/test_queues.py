@@ -14,6 +14,7 @@ from graph.model import Edge, Lane
 from graph.packets import Envelope, Mark
 from graph.ports import Feed, Port, next_offer
 from graph.reports import InletCounts, OutletCounts
+from graph.summary import RecentRates
 from tests.graph.toys import Item
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
@@ -145,3 +146,12 @@ def test_percentiles_are_within_a_bucket_of_the_exact_ones():
     figures = Histogram.merged(halves).percentiles_ms()
     for percent in (50, 90, 99):
         assert figures[f"p{percent}"] == pytest.approx(1e3 * np.percentile(durations_s, percent), rel=0.02)
+
+
+def test_the_live_rate_falls_to_zero_when_a_node_stalls():
+    rates, shown_hz = RecentRates(), []
+    for second in range(30):
+        nodes = {"relay": {"handled": 10 * min(second, 20), "outputs": {}, "rate_hz": 0}}
+        rates.apply(nodes, now_s=second)
+        shown_hz.append(nodes["relay"]["rate_hz"])
+    assert (shown_hz[20], shown_hz[22], shown_hz[25]) == (10, 6, 0)

@@ -91,12 +91,22 @@ def test_an_edge_is_recorded_and_replayed_through_graphs(tmp_path):
         load(tmp_path, **nodes)
 
 
-def record(folder, topic, stamps_s):
-    recorder = Harness(McapRecorder, {"out": folder, "topic": topic})
+def record(folder, topic, stamps_s, restarts=0):
+    recorder = Harness(McapRecorder, {"out": folder, "topic": topic}, restarts=restarts)
     for t_s in stamps_s:
         recorder.feed("messages", BaroBatch(t_s, np.zeros(50), np.full(50, math.nan)))
         recorder.fire_timers()
     return recorder.stop()
+
+
+def test_a_recording_is_not_overwritten_and_a_restart_adds_to_it(tmp_path):
+    for restarts in (0, 2, 10):
+        record(tmp_path, "baro", [restarts], restarts)
+    with pytest.raises(ConfigError, match=r"baro.mcap already exists"):
+        record(tmp_path, "baro", [99])
+    player = Harness(McapReplay, {"recording": tmp_path, "topic": "baro"})
+    player.run()
+    assert [batch.t_s for batch in player.sent["messages"]] == [0, 2, 10]
 
 
 def test_paced_topics_keep_in_step(tmp_path):
