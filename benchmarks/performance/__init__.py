@@ -1,0 +1,1 @@
+"""Speed, latency and memory of whole graphs, measured through the command line."""
