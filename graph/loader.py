@@ -35,9 +35,10 @@ def load_graph(
         _apply(setting, draft, classes)
     # Again, as a setting may have changed a type.
     classes = {name: _find_class(draft, name, catalogue) for name in classes}
-    _check_shared_params(draft, classes)
+    _check_shared_names(draft, classes)
     missing: dict[str, list[str]] = {name: [] for name in classes}
     nodes = {name: _make_node(draft, name, classes[name], missing[name]) for name in classes}
+    _check_shared_settings(draft, nodes)
     edges = wire(nodes, partial(draft.place, "nodes"))
     for name, node in nodes.items():
         if not missing[name]:
@@ -92,15 +93,20 @@ def _takes_text(node_class: type[Node], param: str) -> bool:
     )
 
 
-def _check_shared_params(draft: Draft, classes: dict[str, type[Node]]) -> None:
+def _check_shared_names(draft: Draft, classes: dict[str, type[Node]]) -> None:
     known = {param for each in classes.values() for param in each.Params.model_fields}
     for param in draft.data["params"]:
-        place = draft.place("params", param)
         if param not in known:
+            place = draft.place("params", param)
             raise ConfigError(f"{place}: no node has a parameter '{param}'. {suggest(param, known)}")
-        owners = [name for name, each in classes.items() if param in each.Params.model_fields]
-        overridden = all(param in (draft.data["nodes"][name].get("params") or {}) for name in owners)
-        if overridden and place.startswith("--set"):
+
+
+def _check_shared_settings(draft: Draft, nodes: dict[str, GraphNode]) -> None:
+    """Refuses a `--set` that would change nothing."""
+    for param in draft.data["params"]:
+        place = draft.place("params", param)
+        owners = [name for name, node in nodes.items() if param in node.node_class.Params.model_fields]
+        if place.startswith("--set") and all(param in nodes[name].spec.params for name in owners):
             raise ConfigError(f"{place}: '{owners[0]}' has a value of its own. Set {owners[0]}.{param}.")
 
 

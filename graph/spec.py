@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator, model_validator
 
 MAX_NODES = 128
 MAX_REPLICAS = 16
@@ -56,3 +56,13 @@ class GraphFile(_Strict):
     include: list[str] = Field([], description="Graph files whose nodes join this one, relative to it")
     params: dict[str, Any] = Field({}, description="Values for every node that has such a parameter")
     nodes: dict[Name, dict[str, Any]] = Field({}, max_length=MAX_NODES)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_sections(cls, data: Any) -> Any:
+        """As when all of a section's lines are commented out."""
+        return (
+            {key: value for key, value in data.items() if value is not None}
+            if isinstance(data, dict)
+            else data
+        )

@@ -23,6 +23,9 @@ _HEXADECIMAL = re.compile(r"0x[0-9a-fA-F]{1,99}")
 _FLOAT = re.compile(r"[-+]?(\.\d+|\d(_?\d)*(\.\d*)?)([eE][-+]?\d+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.inf|\.nan", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# Text that is copied from a web page often has these. They look like spaces, and YAML takes them for letters.
+_NO_BREAK_SPACE = "\xa0"
+_RETYPE_SPACES = "This line has no-break spaces: type its spaces again."
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,11 @@ def parse_yaml(text: str, name: str) -> Document:
         cure = "Check the indentation and the brackets."
         if "\\t" in str(error.problem):
             cure = "Indent with spaces, not tabs."
+        elif "'`'" in str(error.problem):
+            cure = "Remove the ``` lines of the page that it was copied from."
+        elif _NO_BREAK_SPACE in text:
+            line = text.partition(_NO_BREAK_SPACE)[0].count("\n") + 1
+            cure = _RETYPE_SPACES
         elif "'{'" in str(error.problem) and "${" in text:
             cure = 'Inside brackets, put quotes around a value such as "${input}".'
         raise ConfigError(f"{name}:{line}: not valid YAML: {error.problem}. {cure}") from None
@@ -148,6 +156,8 @@ class _Builder:
             key = getattr(event, "value", None)
             if key is None:
                 raise self._error(event, "a key must be a plain word.")
+            if _NO_BREAK_SPACE in key:
+                raise self._error(event, f"{key!r} is not a key. {_RETYPE_SPACES}")
             if key in mapping:
                 first = self.lines[(*keys, key)]
                 raise self._error(event, f"'{key}' was already given on line {first}. Keep one of them.")

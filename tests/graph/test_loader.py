@@ -67,6 +67,12 @@ def test_mistakes_give_file_line_and_cure(tmp_path, old, new, message):
         load_text(tmp_path, GOOD.replace(old, new))
 
 
+def test_a_section_may_be_empty_but_not_a_number(tmp_path):
+    assert len(load_text(tmp_path, "include:\nparams:\n  # count: 2\n" + GOOD).nodes) == 4
+    with pytest.raises(ConfigError, match=r"g.yaml:5: params: expected `key: value` pairs"):
+        load_text(tmp_path, "params: {count: 2}\n" + GOOD.replace("params:\n      count: 3", "params: 7"))
+
+
 def test_limits_on_nodes_and_actors(tmp_path):
     with pytest.raises(ConfigError, match="at most 128 items"):
         load(tmp_path, **{f"n{index}": toy("Count") for index in range(129)})
