@@ -19,6 +19,7 @@ class AngleSearch(_kernel.KernelNode):
 
     inputs = {"phases": graph.Input(Phases)}
     outputs = {"paths": Paths}
+    replicable = True
 
     def start(self) -> None:
         super().start()

@@ -99,7 +99,7 @@ class Imu(Section):
 
     gyro_noise_rad_s_sqrt_hz: PositiveFloat = 1.0e-3
     accel_noise_m_s2_sqrt_hz: PositiveFloat = 2.0e-2
-    gyro_walk_rad_s2_sqrt_hz: PositiveFloat = 5.0e-5
+    gyro_walk_rad_s2_sqrt_hz: PositiveFloat = 3.0e-5
     accel_walk_m_s3_sqrt_hz: PositiveFloat = 3.0e-3
     time_unit: Literal["s", "ms", "us", "ns"] | None = Field(None, description="Of imu.csv and baro.csv")
     gyro_unit: Literal["rad/s", "deg/s"] | None = Field(None, description="Of imu.csv")

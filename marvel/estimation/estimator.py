@@ -24,7 +24,7 @@ MAX_DELAY_S = 2.0
 MIN_STEP_S = 0.02
 MAX_WAITING = 200
 MAX_CLOCK_GAP_S = 3600.0
-LOST_SIGMA_RAD = np.radians(8.0)
+LOST_SIGMA_RAD = np.radians(10.0)
 # A pose is offered as tracked only once its uncertainty is this far inside the limits for lost.
 TRACKING_MARGIN = 0.6
 # A tracker that has been unusable for this long, though observations come, is replaced if it can be.
@@ -157,9 +157,12 @@ class Estimator:
             self._lacking = tracker.trouble
             return
         if self._tracker and self._origin_m is not None:
-            # The terminal keeps the world's x and y. Only the old tracker knows its height.
-            self._origin_m[2] += tracker.belief.point.position_m[2] - self._tracker.belief.point.position_m[2]
             self._resets += 1
+            if not tracker.knows_height:
+                # The terminal keeps the world's x and y, but only the old tracker knows its height.
+                self._origin_m[2] += (
+                    tracker.belief.point.position_m - self._tracker.belief.point.position_m
+                )[2]
         self._tracker, self._forecast = tracker, None
         self._used_s, self._good_s = used_s + now_s - self._recent[-1][0], now_s
 

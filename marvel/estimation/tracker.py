@@ -10,7 +10,7 @@ import numpy as np
 from marvel.estimation.belief import INERTIAL, POSITION, Belief, Point
 from marvel.estimation.height import HEIGHT_STATES, Heights
 from marvel.estimation.sensors import Sensors
-from marvel.estimation.window import Step, Window
+from marvel.estimation.window import NO_ARMS, Step, Window
 
 # A method's own slow states begin here in the error vector. Its fixed states follow them.
 FIRST_SLOW = INERTIAL + HEIGHT_STATES
@@ -34,15 +34,18 @@ class Tracker(ABC):
     Tight and paper take the terminal's frame, so that the world outlives a fresh start.
     """
 
-    def __init__(self, sensors: Sensors, prior: Belief, slow: int, window: int) -> None:
-        """`slow` counts the method's own slow states. `prior` grows from `blank_prior`."""
+    knows_height = False  # True if a fresh start finds the height by itself
+
+    def __init__(
+        self, sensors: Sensors, prior: Belief, slow: int, window: int, arms: slice = NO_ARMS
+    ) -> None:
+        """`prior` grows from `blank_prior`. `slow` counts its own slow states; for `arms`, see Window."""
         self.sensors = sensors
         self.belief = prior
         self.rebuilds = 0
         self._slow = HEIGHT_STATES + slow
-        self._size = window
         self._heights = Heights(sensors)
-        self._window = Window(prior, self._slow, window)
+        self._window = Window(prior, self._slow, window, arms)
 
     @abstractmethod
     def drift(self, dt_s: float, predicted: Point, observation: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +81,7 @@ class Tracker(ABC):
         except (RuntimeError, IndexError, ValueError):
             # GTSAM's smoother is in no known state after it throws, so a new one takes over.
             self.belief = Belief(t_s, step.belief.point, step.belief.cov * REBUILD_INFLATION)
-            self._window = Window(self.belief, self._slow, self._size)
+            self._window.begin(self.belief, self.belief.point.vector)
             self.rebuilds += 1
             return False
         return used

@@ -8,11 +8,15 @@ import numpy as np
 from gtsam.symbol_shorthand import A, B, F, V, X
 
 from marvel.estimation.belief import ATTITUDE, INERTIAL, POSITION, VELOCITY, Belief, Measurement, Point
+from marvel.estimation.prior import prior, whitener
 
-RELINEARISE_THRESHOLD = 0.05
 # Marginalising or relinearising makes GTSAM eliminate the whole window again, where adding a state
 # touches only its end. So both wait for this many new states.
 BATCH = 8
+# GTSAM cannot relinearise a fixed state once it is in a marginal. When an arm, or any other fixed
+# state, has moved this far from there, the window begins again from the newest belief.
+STALE_ARM, STALE_FIXED = 0.05, 0.5
+NO_ARMS = slice(0, 0)
 _BIAS = slice(VELOCITY.stop, INERTIAL)
 
 
@@ -33,18 +37,22 @@ class Step:
 
 
 class Window:
-    def __init__(self, prior: Belief, slow: int, size: int) -> None:
+    def __init__(self, first: Belief, slow: int, size: int, arms: slice = NO_ARMS) -> None:
+        """`arms` are the fixed states that are vectors in the IMU's frame."""
+        self._slow, self._size, self._arms = slice(INERTIAL, INERTIAL + slow), size, arms
+        self.begin(first, first.point.vector)
+
+    def begin(self, first: Belief, linearised_at: np.ndarray) -> None:
         params = gtsam.ISAM2Params()
         # Millimetres of carrier beside metres of range are too much for Cholesky's squared condition.
         params.setFactorization("QR")
-        params.setRelinearizeThreshold(RELINEARISE_THRESHOLD)
+        params.setRelinearizeThreshold(0.0)
         params.relinearizeSkip = BATCH
         params.findUnusedFactorSlots = True
         # The smoother's "time" counts states, in whole batches.
-        self._smoother = gtsam.IncrementalFixedLagSmoother(size - 0.5, params)
-        self._slow = slice(INERTIAL, INERTIAL + slow)
+        self._smoother = gtsam.IncrementalFixedLagSmoother(self._size - 0.5, params)
         self._number = 0
-        self._update(prior.point, [self._factor([_prior(prior)], prior.point)])
+        self._update(first.point, [self._factor([prior(first, self._arms, linearised_at)], first.point)])
 
     def add(self, step: Step) -> Belief:
         """Take in a new state and return the belief about it. Raises RuntimeError if GTSAM fails."""
@@ -56,7 +64,7 @@ class Window:
         ]
         if step.measurements:
             factors.append(self._factor(step.measurements, step.belief.point))
-        self._update(step.belief.point, factors)
+        self._update(step.belief.point if (new + 1) % BATCH == 0 else self._continued(step), factors)
         isam, keys = self._smoother.getISAM2(), _keys(new)
         point = _point(
             isam.calculateEstimatePose3(keys[0]),
@@ -66,14 +74,39 @@ class Window:
             isam.calculateEstimateVector(keys[4]),
         )
         world_from_tangent = np.eye(len(point.vector))
-        world_from_tangent[ATTITUDE, ATTITUDE] = world_from_tangent[POSITION, POSITION] = point.rotation
+        world_from_tangent[ATTITUDE, ATTITUDE] = world_from_tangent[POSITION, POSITION] = (
+            self._newest.rotation
+        )
         cov = world_from_tangent @ isam.jointMarginalCovariance(keys).fullMatrix() @ world_from_tangent.T
         if not (np.isfinite(point.vector).all() and np.isfinite(cov).all()):
             raise RuntimeError("the solution is not finite")
-        return Belief(step.belief.t_s, point, cov)
+        belief = Belief(step.belief.t_s, point, cov)
+        if new > self._size and new % BATCH == 0:
+            self._renew_if_stale(belief)
+        return belief
+
+    def _continued(self, step: Step) -> Point:
+        """The last linearisation point, carried on by the IMU alone.
+
+        Linearising at each corrected state would make the corrections look like accelerations, and
+        accelerations are what tells the heading: it would seem known when it is not.
+        """
+        last = self._newest
+        state = gtsam.NavState(gtsam.Rot3(last.rotation), last.position_m, last.velocity_m_s)
+        state = step.motion.predict(state, gtsam.imuBias.ConstantBias(last.bias[:3], last.bias[3:]))
+        vector = step.belief.point.vector.copy()
+        vector[POSITION], vector[VELOCITY], vector[_BIAS] = state.position(), state.velocity(), last.bias
+        return Point(state.attitude().matrix(), vector)
+
+    def _renew_if_stale(self, belief: Belief) -> None:
+        linearised_at = belief.point.vector.copy()
+        linearised_at[self._slow.stop :] = self._smoother.getLinearizationPoint().atVector(F(0))
+        moved = np.abs(belief.point.vector - linearised_at)
+        if moved[self._arms].max(initial=0) > STALE_ARM or moved.max() > STALE_FIXED:
+            self.begin(belief, linearised_at)
 
     def _update(self, point: Point, factors: list[gtsam.NonlinearFactor]) -> None:
-        keys = _keys(self._number)
+        self._newest, keys = point, _keys(self._number)
         graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
         for factor in factors:
             graph.push_back(factor)
@@ -133,34 +166,14 @@ def _point(
     )
 
 
-def _whitener(cov: np.ndarray) -> np.ndarray:
-    # Scaled to unit diagonal first: the variances span twelve decades.
-    sigma = np.sqrt(cov.diagonal())
-    correlation = cov / np.outer(sigma, sigma) + 1e-10 * np.eye(len(cov))
-    return np.linalg.inv(np.linalg.cholesky(correlation)) / sigma
-
-
-def _prior(belief: Belief) -> Measurement:
-    whitener = _whitener(belief.cov)
-
-    def measure(point: Point) -> tuple[np.ndarray, np.ndarray]:
-        error = point.vector - belief.point.vector
-        error[ATTITUDE] = gtsam.Rot3.Logmap(gtsam.Rot3(point.rotation @ belief.point.rotation.T))
-        jacobian = whitener.copy()
-        jacobian[:, ATTITUDE] = whitener[:, ATTITUDE] @ gtsam.Rot3.LogmapDerivative(-error[ATTITUDE])
-        return whitener @ error, jacobian
-
-    return measure
-
-
 def _drift_factor(
     old: int, new: int, transition: np.ndarray, noise: np.ndarray
 ) -> gtsam.LinearContainerFactor:
-    whitener, zeros = _whitener(noise), np.zeros(len(noise))
+    weights, zeros = whitener(noise), np.zeros(len(noise))
     unit = gtsam.noiseModel.Unit.Create(len(noise))
     origin = gtsam.Values()
     origin.insert(old, zeros)
     origin.insert(new, zeros)
     return gtsam.LinearContainerFactor(
-        gtsam.JacobianFactor(old, -whitener @ transition, new, whitener, zeros, unit), origin
+        gtsam.JacobianFactor(old, -weights @ transition, new, weights, zeros, unit), origin
     )

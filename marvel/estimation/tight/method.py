@@ -31,10 +31,10 @@ from marvel.rig import Rig
 MIN_SPAN_S, MAX_FIX_GAP_S, MAX_EPOCHS = 2.5, 1.0, 45
 # Under this much change of the specific force, averaged over half a second, nothing has moved.
 MIN_FORCE_CHANGE_M_S2 = 0.08
-MAX_HEADING_SIGMA_RAD = np.radians(4.0)
+MAX_HEADING_SIGMA_RAD = np.radians(8.0)
 # A rival fit this far from the best in attitude must cost this much more, or the start is ambiguous.
 RIVAL_RAD, RIVAL_COST = np.radians(12.0), 16.0
-MAX_COST_PER_ROW = 3.0
+MAX_COST_PER_ROW = 1.5
 # The tracker takes in the same data again, so the fit may count for only this share.
 FIT_SHARE = 0.1
 # A start given by hand holds only at the start of the radio.

@@ -13,10 +13,13 @@ SPREAD_SMOOTHING = 0.03
 SWAY_M, SWAY_SHARE = 0.15, 0.3
 CREEP_M_S = 0.01  # people and doors move, even if the vehicle does not
 
+# The ground's reflection changes this many times faster with height than along the ground.
+CLIMB_WEIGHT = 5.0
+
 # Standard deviation and the distance to forget over. A cosine's deviation is in units of the spread.
-CARRIER_OWN_M, CARRIER_COMMON_M = (0.008, 0.3), (0.008, 2.0)
+CARRIER_OWN_M, CARRIER_COMMON_M = (0.007, 0.3), (0.01, 3.0)
 RANGE_FAST_M, RANGE_SLOW_M = (0.25, 0.5), (0.12, 5.0)
-COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.2, 5.0)
+COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.35, 2.5)
 # What is new with every sweep, for one tag.
 CARRIER_WHITE_M, RANGE_WHITE_M, COSINE_WHITE = 0.003, 0.35, 0.8
 
@@ -40,19 +43,19 @@ class Multipath:
         self.effect[tags:, tags + 1 :] = np.kron(np.eye(1 + len(cosine_noise)), [1, 1])
 
     @property
-    def cosine_sigmas(self) -> np.ndarray:
-        """Of one tag in one sweep."""
-        return self._cosine_noise * min(max(self._spread, MIN_SPREAD), MAX_SPREAD)
+    def spread(self) -> float:
+        return min(max(self._spread, MIN_SPREAD), MAX_SPREAD)
 
     @property
-    def harshness(self) -> float:
-        """About 1 in the open, more among walls."""
-        return float(np.sqrt(self.cosine_sigmas[0] / self._cosine_noise[0] / 0.012))
+    def cosine_sigmas(self) -> np.ndarray:
+        """Of one tag in one sweep."""
+        return self._cosine_noise * self.spread
 
     @property
     def sigmas(self) -> np.ndarray:
-        scales = [np.full(self._tags + 1, self.harshness), [1, 1], np.repeat(self.cosine_sigmas, 2)]
-        return self._sigmas * np.concatenate(scales)
+        # Reflectors that are near enough to make the tags disagree also bias them alike, for longer.
+        cosines = np.outer(self.cosine_sigmas, [1, min(self.spread / USUAL_SPREAD, 2)])
+        return self._sigmas * np.concatenate([np.ones(self._tags + 3), cosines.ravel()])
 
     def learn(self, cosine_errors: np.ndarray) -> None:
         if len(cosine_errors) > 1:
@@ -70,5 +73,6 @@ class Multipath:
         distances_m = np.full(len(self._sigmas), fresh_m.mean())
         # The carrier's error turns with every centimetre, sway or not.
         distances_m[: self._tags] = moved_m + CREEP_M_S * dt_s
+        distances_m[self._tags] += CLIMB_WEIGHT * abs((after_m - before_m)[:, 2].mean())
         decay = np.exp(-distances_m / self._lengths_m)
         return decay, self.sigmas**2 * (1 - decay**2)

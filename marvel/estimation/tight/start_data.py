@@ -78,15 +78,11 @@ class StartData:
         epochs, columns = self.values.shape
         elapsed_s = self.times_s - self.times_s[0]
         early, late = np.minimum.outer(elapsed_s, elapsed_s), np.maximum.outer(elapsed_s, elapsed_s)
-        lasting, tags, harshness = np.exp((early - late) / MULTIPATH_S), self.tags, self._errors.harshness
+        lasting, tags = np.exp((early - late) / MULTIPATH_S), self.tags
         is_carrier = np.arange(columns) < tags
-        biases = np.diag(
-            np.r_[np.full(tags, harshness * multipath.CARRIER_OWN_M[0]), self._centre_sigmas, 0] ** 2
-        )
-        biases += (harshness * multipath.CARRIER_COMMON_M[0]) ** 2 * np.outer(is_carrier, is_carrier)
-        white = np.r_[
-            np.full(tags, harshness * multipath.CARRIER_WHITE_M), self._centre_sigmas, self._height_sigma_m
-        ]
+        biases = np.diag(np.r_[np.full(tags, multipath.CARRIER_OWN_M[0]), self._centre_sigmas, 0] ** 2)
+        biases += multipath.CARRIER_COMMON_M[0] ** 2 * np.outer(is_carrier, is_carrier)
+        white = np.r_[np.full(tags, multipath.CARRIER_WHITE_M), self._centre_sigmas, self._height_sigma_m]
         cov = np.kron(lasting, biases) + np.diag(np.tile(white**2, epochs))
 
         # The IMU's noise, integrated into position and seen along each row's gradient.

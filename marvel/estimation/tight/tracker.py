@@ -36,7 +36,7 @@ class TightTracker(Tracker):
         errors: multipath.Multipath,
         gauge: Measurement | None,
     ) -> None:
-        super().__init__(sensors, prior, layout.slow, window)
+        super().__init__(sensors, prior, layout.slow, window, arms=layout.mount)
         self._rig, self._layout, self._multipath, self._gauge = rig, layout, errors, gauge
         self._geometry = Geometry(rig)
         self._slips = Slips(rig)
@@ -145,7 +145,7 @@ class TightTracker(Tracker):
         # A tag that is far out in range or angle took a reflection for the direct path: both are wrong.
         doubt = fade * np.maximum(apart.max(axis=1), 1)
         weights = doubt[:, None] ** -2.0 / (doubt**-2.0).sum()
-        carrier_m = multipath.CARRIER_WHITE_M * errors.harshness * doubt
+        carrier_m = multipath.CARRIER_WHITE_M * doubt
         return weights, np.concatenate([carrier_m, typical / np.sqrt((doubt**-2.0).sum())])
 
     def _reacquire(self, step: Step, fix: Fix) -> None:
