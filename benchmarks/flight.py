@@ -1,6 +1,6 @@
 """How closely the simulated quadrotor follows each shape, on the estimate from synthesised IQ.
 
-Run it as `python -m benchmarks.flight`.
+`python -m benchmarks.flight` writes the table in docs/flight.md.
 """
 
 import argparse
@@ -12,61 +12,56 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.tables import cell, fill, table, verdict
+
 SHAPES = ("circle", "square", "eight")
 FIRST_SEED = 1000  # lower seeds are for development
 TARGET_M = 0.5
 RUN = Path(__file__).parents[1] / "run.py"
+PAGE = RUN.parent / "docs" / "flight.md"
 
 
 def fly(out: Path, *settings: str) -> dict:
     """Run the shipped graph as a user would, and return its summary."""
-    command = [sys.executable, str(RUN), "fly", "--runner", "inline", "--out", str(out)]
-    for setting in settings:
-        command += ["--set", setting]
+    command = [sys.executable, str(RUN), "fly", "--runner", "inline", "--out", str(out), "--set", *settings]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode not in (0, 3):  # 3 is a flight that never tracked, which counts as a miss
         raise RuntimeError(done.stdout + done.stderr)
     return json.loads((out / "summary.json").read_text())
 
 
-def measure(shape: str, seeds: range, settings: list[str]) -> tuple[str, bool]:
-    """A row of the table, and whether every flight was completed within the target."""
-    flights = []
-    for seed in seeds:
-        with tempfile.TemporaryDirectory() as folder:
-            nodes = fly(Path(folder), f"mission.shape={shape}", f"radio.seed={seed}", *settings)["nodes"]
-        if nodes["mission"]["summary"]["completed"] and nodes["radio"]["summary"]["landed"]:
-            flights.append(nodes["radio"]["summary"])
-        else:
-            print(f"{shape}, seed {seed}: {nodes['mission']['summary']['detail']}", file=sys.stderr)
-    if not flights:
-        return f"| {shape} | 0 of {len(seeds)} | | | | |", False
-    mean_m, max_m, setpoint_m = (
-        np.array([flight[key] for flight in flights])
-        for key in ("path_error_mean_m", "path_error_max_m", "setpoint_error_mean_m")
-    )
-    figures = " | ".join(f"{m:.2f} m" for m in (mean_m.mean(), mean_m.max(), max_m.max(), setpoint_m.mean()))
-    met = len(flights) == len(seeds) and mean_m.max() <= TARGET_M
-    return f"| {shape} | {len(flights)} of {len(seeds)} | {figures} |", bool(met)
+def measure(shape: str, seed: int) -> list[float]:
+    """Mean and greatest distance from the path, and the estimate's mean error. NaN unless completed."""
+    with tempfile.TemporaryDirectory() as folder:
+        summary = fly(Path(folder), f"mission.shape={shape}", f"radio.seed={seed}")
+    mission, flight = (summary["nodes"][name]["summary"] for name in ("mission", "radio"))
+    print(f"{shape}, seed {seed}: {mission['detail']}", file=sys.stderr)
+    if not (mission["completed"] and flight["landed"]):
+        return [np.nan] * 3
+    estimate_m = summary["errors"]["best_fit"]["position_mean_m"]
+    return [flight["path_error_mean_m"], flight["path_error_max_m"], estimate_m]
 
 
-def main() -> int:
+def row(shape: str, seeds: range) -> list[str]:
+    mean_m, max_m, estimate_m = np.transpose([measure(shape, seed) for seed in seeds])
+    completed = f"{np.isfinite(mean_m).sum()} of {len(seeds)}"
+    worst = [f"{np.fmax.reduce(each):.2f}" for each in (mean_m, max_m)]
+    return [shape, completed, cell(mean_m), *worst, cell(estimate_m), verdict((mean_m, TARGET_M))]
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10, help="flights of each shape")
-    parser.add_argument("--set", action="append", default=[], metavar="NODE.PARAM=VALUE")
-    args = parser.parse_args()
-    print(
-        "| Shape | Completed | Mean from the path | Worst flight's mean | Farthest | Mean from the setpoint |"
-    )
-    print("|---|---|---|---|---|---|")
-    all_met = True
-    for number, shape in enumerate(SHAPES):
-        first = FIRST_SEED * (number + 1)
-        row, met = measure(shape, range(first, first + args.seeds), args.set)
-        print(row, flush=True)
-        all_met &= met
-    return 0 if all_met else 1
+    parser.add_argument("--seeds", type=int, default=10, choices=range(1, 101), metavar="N", help="per shape")
+    count = parser.parse_args().seeds
+    rows = [
+        row(shape, range(FIRST_SEED * number, FIRST_SEED * number + count))
+        for number, shape in enumerate(SHAPES, start=1)
+    ]
+    header = ["Shape", "Completed", "Mean from the path [m]", "Worst flight's mean [m]", "Farthest [m]"]
+    text = table([*header, "Estimate's error [m]", f"Mean within {TARGET_M} m"], rows)
+    fill(PAGE, "flight", text)
+    print(text)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

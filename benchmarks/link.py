@@ -5,9 +5,11 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.tables import cell, fill, ratio, table, verdict
 from drivers.link.simulated import SimulatedLink
 from marvel.estimation.estimator import Estimator
 from marvel.evaluation.score import score, time_to_track_s
@@ -19,7 +21,8 @@ from marvel.simulation.scenario import Scenario
 from marvel.simulation.simulation import Simulation, Tick
 
 RIG = Rig()
-FIRST_SEED = 700
+PAGE = Path(__file__).parents[1] / "docs" / "link.md"
+FIRST_SEED = 1000  # lower seeds are for development
 IMU_BATCHES_PER_SWEEP = 5  # as the MicroStrain node sends them
 GREATEST_GROWTH = 1.5
 
@@ -63,11 +66,9 @@ def estimate(ticks: list[Tick], fixes: list[Fix]) -> Track:
     return Track.from_states(states)
 
 
-def fly(scene: str, seed: int) -> dict[str, tuple[float, ...]]:
+def fly(seed: int) -> dict[str, tuple[float, ...]]:
     """For each link: position error, attitude error and time to track, all from the same samples."""
-    distance_m = 20 if scene == "open_field" else 12
-    scenario = Scenario.model_validate({"seed": seed, "scene": scene, "distance_m": distance_m})
-    ticks, front_end = list(Simulation(RIG, scenario).ticks()), FrontEnd(RIG)
+    ticks, front_end = list(Simulation(RIG, Scenario(seed=seed)).ticks()), FrontEnd(RIG)
     fixes = [front_end.from_chirps(tick.chirps) for tick in ticks if tick.chirps]
     truth = Trajectory.from_batches([tick.truth for tick in ticks])
     figures = {}
@@ -81,23 +82,23 @@ def fly(scene: str, seed: int) -> dict[str, tuple[float, ...]]:
     return figures
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--scene", choices=["open_field", "three_walls"], default="open_field")
-    args = parser.parse_args()
-    flights = [fly(args.scene, FIRST_SEED + number) for number in range(args.seeds)]
-    means = {name: np.mean([flight[name] for flight in flights], axis=0) for name in LINKS}
-    print("| Link | Position | Attitude | Tracks after |\n|---|---|---|---|")
-    for name, (position_m, attitude_deg, start_s) in means.items():
-        growth = means[name] / means["Direct"]
-        errors = f"{position_m:.3f} m (x {growth[0]:.2f}) | {attitude_deg:.2f} deg (x {growth[1]:.2f})"
-        print(f"| {name} | {errors} | {start_s:.1f} s |")
-    plain, over_link, _ = means.values()
-    met = bool(np.all(over_link[:2] <= GREATEST_GROWTH * plain[:2]))
-    print(f"With loss and delay the error may grow by half at most: {'met' if met else 'MISSED'}.")
-    return 0 if met else 1
+    parser.add_argument("--seeds", type=int, default=10, choices=range(1, 101), metavar="N")
+    flights = [fly(FIRST_SEED + number) for number in range(parser.parse_args().seeds)]
+    columns = {name: np.transpose([flight[name] for flight in flights]) for name in LINKS}
+    rows = []
+    for name, (position_m, attitude_deg, start_s) in columns.items():
+        growth = [ratio(columns[name][error], columns["Direct"][error]) for error in (0, 1)]
+        # A flight without a figure makes its link a miss.
+        limits = [(each, GREATEST_GROWTH) for each in growth] + [(position_m, math.inf)]
+        against = "" if name == "Direct" else f"{cell(growth[0])}, {cell(growth[1])}: {verdict(*limits)}"
+        rows.append([name, cell(position_m, 3), cell(attitude_deg), cell(start_s, 1), against])
+    header = ["Link", "Position [m]", "Attitude [deg]", "Tracks after [s]", "Both errors over direct"]
+    text = f"{table(header, rows)}\n\nMeans of {len(flights)} flights, with 95 % confidence intervals."
+    fill(PAGE, "link", text)
+    print(text)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

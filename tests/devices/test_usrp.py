@@ -156,18 +156,21 @@ def test_refuses_a_plan_before_opening_anything(tmp_path, rig, words):
         Usrp.check(UsrpParams(rig=rig_file(tmp_path, rig)))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_transmitter_stops_however_run_py_ends(tmp_path, air, number):
+@pytest.mark.parametrize(
+    ("runner", "name"),
+    [("inline", "SIGINT"), ("inline", "SIGTERM"), ("inline", "SIGKILL"), ("ray", "SIGKILL")],
+)
+def test_transmitter_stops_however_run_py_ends(tmp_path, air, runner, name):
     usrps = Usrps(tmp_path / "usrps", NARROW_RIG, air)
     params = {**SETTINGS, "rig": str(rig_file(tmp_path, NARROW_RIG)), "python": usrps.python}
     (tmp_path / "graph.yaml").write_text(str({"nodes": {"radio": {"type": "usrp", "params": params}}}))
     run_py = Path(__file__).parents[2] / "run.py"
-    command = [sys.executable, run_py, "graph.yaml", "--runner", "inline"]
+    command = [sys.executable, run_py, "graph.yaml", "--runner", runner]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as run:
         try:
-            until(lambda: usrps.events("burst"))
+            until(lambda: usrps.events("burst"), timeout_s=180)
             capture = psutil.Process(usrps.events("open")[0]["pid"])
-            run.send_signal(number)
+            run.send_signal(signal.Signals[name])
             run.wait(60)
         finally:
             run.kill()

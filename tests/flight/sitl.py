@@ -18,7 +18,7 @@ BOOT_S = 10.0  # the vehicle is held still this long, before the flight's own ti
 FLIP = np.diag([1.0, -1.0, -1.0])
 THRUST_EXPO = 0.65
 PARAMETERS = {
-    # As docs/flight.md asks. Every arming check stays on.
+    # As docs/hardware.md asks. Every arming check stays on.
     "VISO_TYPE": 1,
     "VISO_QUAL_MIN": 2,
     "GPS1_TYPE": 0,
