@@ -48,7 +48,8 @@ class Receiver:
         least_delay_s: Callable[[int], float],
         handover_s: Callable[[int], float] = lambda size: 0.0,
     ) -> None:
-        self.clock = DeviceClock(window_s=30.0, settle_s=3.0, slew=2e-3)
+        # A packet that nothing delayed is rare, so it is remembered for long.
+        self.clock = DeviceClock(window_s=120.0, settle_s=3.0, slew=5e-3)
         self.counts = dict.fromkeys(("fixes", "missed_sweeps", "late_fixes", "rejected", "restarts"), 0)
         self.rejection = ""  # why the last rejected packet was
         self._rig = rig

@@ -140,21 +140,27 @@ class Link:
         connection.close()
 
     def _receive(self, connection: MAVConnection, message: Message) -> None:
-        kind, system = message.get_type(), message.get_srcSystem()
-        ours = self.heartbeat is not None and system == self.heartbeat.get_srcSystem()
+        kind = message.get_type()
         if kind == "HEARTBEAT":
-            if message.autopilot == mavlink.MAV_AUTOPILOT_INVALID or not (ours or self.heartbeat is None):
-                return  # a ground station, a gimbal, or another vehicle
-            connection.target_system = connection.master.mav.srcSystem = system
+            if not self._is_our_autopilots(message):
+                return
+            connection.target_system = connection.master.mav.srcSystem = message.get_srcSystem()
             self.heartbeat = message
             self.sessions += not self.alive
             self._heard_s = self.clock()
-        elif not ours or message.get_srcComponent() != self.heartbeat.get_srcComponent():
+        elif self.heartbeat is None or _sender(message) != _sender(self.heartbeat):
             return
         elif kind == "TIMESYNC":
             self._synchronise(message)
         for listener in self.listeners:
             listener(message)
+
+    def _is_our_autopilots(self, heartbeat: Message) -> bool:
+        """Not a ground station's, another vehicle's, or that of a camera which claims to be one."""
+        if heartbeat.autopilot == mavlink.MAV_AUTOPILOT_INVALID:
+            return False
+        system, component = _sender(self.heartbeat or heartbeat)
+        return _sender(heartbeat) in ((system, component), (system, mavlink.MAV_COMP_ID_AUTOPILOT1))
 
     def _synchronise(self, message: Message) -> None:
         if message.tc1 == 0:  # PX4 trusts our time stamps only after many prompt answers
@@ -163,6 +169,10 @@ class Link:
             self.round_trip_s = self.clock() - message.ts1 * 1e-9
             self.sessions += message.tc1 < self._autopilot_ns
             self._autopilot_ns = message.tc1
+
+
+def _sender(message: Message) -> tuple[int, int]:
+    return message.get_srcSystem(), message.get_srcComponent()
 
 
 def _loopback_peer(url: str) -> str | None:

@@ -157,5 +157,5 @@ def test_alignment_and_carrier_hold_through_loss_and_delay_hours_into_a_run():
     assert max(np.abs(b.carrier_m - a.carrier_m).max() for a, b in heard) <= 2.6e-4
     assert len({tuple(b.lock) for _, b in heard}) == 1
     error_s = np.array([b.epoch_s - a.epoch_s for a, b in heard])
-    assert np.abs(error_s[200:]).max() < 0.02
-    assert np.abs(np.diff(error_s) / np.diff([a.index for a, _ in heard])).max() < 2.5e-4
+    assert np.abs(error_s[200:]).max() < 0.015
+    assert np.abs(np.diff(error_s) / np.diff([a.index for a, _ in heard])).max() < 6e-4

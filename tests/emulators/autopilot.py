@@ -120,6 +120,9 @@ class Firmware:
             self.say(ground_station, mavlink.MAVLink(None, 255, 190))
         mode = MODES[self.kind][self.mode]
         self.say(mavlink.MAVLink_heartbeat_message(2, make, 1 + 128 * self.armed, mode, 4, 3))
+        if self.noisy:
+            camera = mavlink.MAVLink_heartbeat_message(30, mavlink.MAV_AUTOPILOT_GENERIC, 0, 0, 4, 3)
+            self.say(camera, mavlink.MAVLink(None, self._system, mavlink.MAV_COMP_ID_CAMERA))
         if not self.heartbeats_only:
             self.say(mavlink.MAVLink_timesync_message(0, round(uptime_s * 1e9)))
 

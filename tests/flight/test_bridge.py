@@ -204,7 +204,7 @@ def test_nothing_arms_or_changes_mode_without_the_flag(kind):
 @BOTH
 def test_it_arms_takes_off_flies_lands_and_ends_the_run(kind):
     with Autopilot(kind) as autopilot, Bench(autopilot.url, arm=True) as bench:
-        autopilot.refuses_arming, bench.action = True, Action.TAKE_OFF
+        autopilot.noisy, autopilot.refuses_arming, bench.action = True, True, Action.TAKE_OFF
         bench.until(lambda: "the autopilot says: Arm: VisOdom: not healthy" in bench.warnings)
         autopilot.refuses_arming = False
         bench.take_off(autopilot)

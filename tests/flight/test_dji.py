@@ -2,6 +2,7 @@ import contextlib
 import math
 import time
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -176,3 +177,14 @@ def test_the_node_takes_control_only_with_the_flag(aircraft, arm):
     for _ in range(50):
         step()
     assert node.stop()["flown"] == arm == bool(aircraft.control_requests)
+
+
+def test_random_frames_from_the_aircraft_never_start_a_flight(aircraft, bench):
+    rng, heads = np.random.default_rng(0), [b"", b"\x02\x00", b"\x02\x00\x00\x0e", b"\x02\x01"]
+    for _ in range(100):
+        for sequence in range(8):
+            data = heads[rng.integers(len(heads))] + rng.bytes(rng.integers(5))
+            aircraft.write(emulator.framed(data, sequence, flags=int(rng.integers(64))))
+        bench.step()
+    bench.until(lambda: bench.driver.status == emulator.ON_GROUND)
+    assert not aircraft.tasks and not aircraft.control_requests
