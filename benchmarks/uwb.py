@@ -1,0 +1,220 @@
+"""`method: ranges` on a real walk with a real IMU and real UWB: python -m benchmarks.uwb FOLDER"""
+
+import argparse
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from rosbags.highlevel import AnyReader
+from scipy.signal import savgol_filter
+from scipy.spatial.transform import Rotation
+
+from benchmarks.accuracy.tables import fill, table
+from marvel.estimation.estimator import Estimator
+from marvel.estimation.forecast import Forecast
+from marvel.estimation.ranges import gyro_bias
+from marvel.estimation.ranges.method import RangesMethod
+from marvel.estimation.ranges.start_fit import Samples, fit_start
+from marvel.estimation.sensors import Sensors
+from marvel.estimation.settings import Settings
+from marvel.evaluation.alignment import best_fit
+from marvel.evaluation.score import score
+from marvel.evaluation.trajectory import Track, Trajectory
+from marvel.messages import ImuBatch, Ranges, Status
+from marvel.rig import Rig
+
+PAGE = Path(__file__).parents[1] / "docs" / "ranges.md"
+BAG = Path("uwb-walk", "ISAS-Walk1.bag")
+IMU_TOPIC, RANGES_TOPIC, TRUTH_TOPIC = (
+    "/waveshare_sense_hat_b",
+    "/rtls_flares",
+    "/vive/transform/tracker_1_ref",
+)
+IMU_LAG_S = 0.038  # where the gyro matches the truth's turn rate best
+SETTINGS = Settings(method="ranges")
+OTHERS_STOP_S = 32.0
+FORCED_FIT_S = (13.0, 25.0)  # the first full loop
+
+
+@dataclass(frozen=True)
+class Walk:
+    """Times count from the IMU's first sample."""
+
+    imu: ImuBatch
+    ranges: list[Ranges]
+    anchors_m: dict[int, np.ndarray]
+    truth: Trajectory
+
+
+def read_walk(path: Path) -> Walk:
+    imu, poses, ranges, anchors_m = [], [], [], {}
+    with AnyReader([path]) as bag:
+        wanted = [line for line in bag.connections if line.topic in (IMU_TOPIC, RANGES_TOPIC, TRUTH_TOPIC)]
+        for line, _, raw in bag.messages(wanted):
+            message = bag.deserialize(raw, line.msgtype)
+            t_s = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+            if line.topic == IMU_TOPIC:
+                imu.append([t_s, *_xyz(message.angular_velocity), *_xyz(message.linear_acceleration)])
+            elif line.topic == TRUTH_TOPIC:
+                pose = message.transform
+                poses.append([t_s, *_xyz(pose.translation), *_xyz(pose.rotation), pose.rotation.w])
+            else:
+                anchors_m.update({one.id: np.array(_xyz(one.pos)) for one in message.ranges})
+                # Where `ra` is 0, the device repeats its last range.
+                fresh = [[*_xyz(one.pos), one.range] for one in message.ranges if one.ra]
+                ranges.append((t_s, np.reshape(fresh, (-1, 4))))
+    samples, truth, first_s = np.array(imu), np.array(poses), imu[0][0]
+    batch = ImuBatch(imu[-1][0] - first_s, samples[:, 0] - first_s, samples[:, 1:4], samples[:, 4:])
+    tracked = Trajectory(truth[:, 0] - first_s + IMU_LAG_S, truth[:, 1:4], truth[:, 4:])
+    messages = [Ranges(t_s - first_s, rows[:, :3], rows[:, 3]) for t_s, rows in ranges]
+    return Walk(batch, messages, dict(sorted(anchors_m.items())), _as_imu_upright(tracked, batch))
+
+
+def _xyz(vector) -> list[float]:
+    return [vector.x, vector.y, vector.z]
+
+
+def _as_imu_upright(tracked: Trajectory, imu: ImuBatch) -> Trajectory:
+    """The optical tracker's poses, turned to the IMU's axes and to a frame with z up, by the IMU alone."""
+    half_s = 0.03
+    inside = tracked.covers(imu.times_s - half_s) & tracked.covers(imu.times_s + half_s)
+    times_s, gyro, force = imu.times_s[inside], imu.gyro_rad_s[inside], imu.accel_m_s2[inside]
+    before, now, after = (tracked.at(times_s + shift_s).rotation for shift_s in (-half_s, 0, half_s))
+    rates = (before.inv() * after).as_rotvec() / (2 * half_s)
+    tracker_R_imu = Rotation.align_vectors(rates - rates.mean(axis=0), gyro - gyro.mean(axis=0))[0]
+    # The specific force is the acceleration, gravity and a bias. The last two part as the IMU tilts.
+    step_s = np.median(np.diff(tracked.times_s))
+    accel = savgol_filter(tracked.position_m, 15, 3, deriv=2, delta=step_s, axis=0)
+    rotation = now * tracker_R_imu
+    left = rotation.apply(force) - accel[tracked.times_s.searchsorted(times_s)]
+    design = np.concatenate([np.broadcast_to(np.eye(3), (len(left), 3, 3)), rotation.as_matrix()], axis=2)
+    up = np.linalg.lstsq(design.reshape(-1, 6), left.ravel())[0][:3]
+    upright = Rotation.align_vectors([0, 0, 1], up)[0]
+    quat_xyzw = (upright * tracked.rotation * tracker_R_imu).as_quat()
+    return Trajectory(tracked.times_s, upright.apply(tracked.position_m), quat_xyzw)
+
+
+def only(anchor_m: np.ndarray, messages: Iterable[Ranges], from_s: float = -np.inf) -> list[Ranges]:
+    """Silence every other anchor from `from_s` on."""
+    kept = ((one, (one.anchors_m == anchor_m).all(axis=1) | (one.t_s < from_s)) for one in messages)
+    return [Ranges(one.t_s, one.anchors_m[rows], one.range_m[rows]) for one, rows in kept]
+
+
+def in_turn(imu: ImuBatch, messages: Iterable[Ranges]) -> Iterator[tuple[ImuBatch, Ranges]]:
+    """Each set of ranges, after the IMU samples that came before it."""
+    first = 0
+    for ranges in messages:
+        rows = slice(first, first := int(imu.times_s.searchsorted(ranges.t_s, side="right")))
+        yield ImuBatch(ranges.t_s, imu.times_s[rows], imu.gyro_rad_s[rows], imu.accel_m_s2[rows]), ranges
+
+
+def run(imu: ImuBatch, messages: Iterable[Ranges]) -> Track:
+    estimator, states = Estimator(Rig(), SETTINGS), []
+    for batch, ranges in in_turn(imu, messages):
+        states += estimator.add_imu(batch)
+        estimator.add_ranges(ranges)
+    return Track.from_states(states)
+
+
+def run_forced(imu: ImuBatch, messages: list[Ranges]) -> Track:
+    """What the estimator holds back: a tracker begun on the best fit, however ambiguous that is."""
+    sensors, (first_s, last_s) = Sensors(Rig().imu), FORCED_FIT_S
+    sensors.imu.add(imu)
+    samples = Samples.thinned([(one.t_s, one) for one in messages if first_s <= one.t_s <= last_s])
+    fits = fit_start(samples, sensors.imu, gyro_bias.UNKNOWN)
+    tracker = RangesMethod(Rig(), sensors, SETTINGS).tracker(samples, fits)
+    states = []
+    for ranges in (one for one in messages if samples.times_s[0] < one.t_s <= imu.t_s):
+        tracker.advance(ranges.t_s, ranges)
+        forecast = Forecast(tracker.belief, tracker.mount(), sensors.imu)
+        states.append(forecast.state(tracker.belief, np.zeros(3), Status.LOST, "", 0))
+    track = Track.from_states(states)
+    return track[track.times_s > last_s]
+
+
+def all_anchors(walk: Walk) -> str:
+    track = run(walk.imu, walk.ranges)
+    scored = score(track, walk.truth)
+    if scored is None:
+        return "It never tracked."
+    first = int(track.tracking.argmax())
+    rows = [
+        [
+            "First tracking",
+            f"at {track.times_s[first]:.1f} s, {scored.tracked_after_moving_s:.1f} s after first moving",
+        ],
+        ["Tracking from then on", f"{track.tracking[first:].mean():.0%} of the time"],
+    ]
+    for name, errors in (
+        ("after the best fit", scored.best_fit),
+        ("aligned at the first pose", scored.first_pose),
+    ):
+        position = f"{errors.position_mean_m:.2f} m mean, {errors.position_max_m:.2f} m at most"
+        attitude = f"{errors.attitude_mean_deg:.1f}° mean, {errors.attitude_max_deg:.1f}° at most"
+        rows.append([f"Error {name}", f"{position}; {attitude}"])
+    for name, how in (("Position", scored.position_consistency), ("Attitude", scored.attitude_consistency)):
+        axes = ", ".join(f"{share:.0%}" for share in how.within_3_sigma_xyz)
+        honesty = (
+            f"{axes} of x, y, z errors within 3 sigma; sigma is {how.sigma_over_rms:.1f} times the rms error"
+        )
+        rows.append([f"{name} uncertainty", honesty])
+    return table(["Five anchors", "Result"], rows)
+
+
+def one_anchor(walk: Walk) -> str:
+    rows = []
+    for name, anchor_m in walk.anchors_m.items():
+        alone = only(anchor_m, walk.ranges)
+        forced = run_forced(walk.imu, alone)
+        statuses = ", ".join(dict.fromkeys(run(walk.imu, alone).status))
+        rows.append([str(name), statuses, *_errors(forced, forced, walk.truth)])
+    return table(["Anchor", "Status", "Forced: mean error", "Largest", "Within 3 sigma"], rows)
+
+
+def one_anchor_left(walk: Walk) -> str:
+    rows = []
+    for name, anchor_m in walk.anchors_m.items():
+        track = run(walk.imu, only(anchor_m, walk.ranges, OTHERS_STOP_S))
+        after = track[track.times_s > OTHERS_STOP_S]
+        cells = [str(name)]
+        for offered in (after.tracking, after.usable):
+            cells.append(f"{after.times_s[offered].max(initial=OTHERS_STOP_S) - OTHERS_STOP_S:.1f} s")
+        before = track[track.usable & (track.times_s <= OTHERS_STOP_S)]
+        offered = _errors(after[after.usable], before, walk.truth)[1]
+        rows.append([*cells, offered, *_errors(after[~after.usable], before, walk.truth)])
+    header = ["Anchor", "Tracking ends", "Lost after", "Largest error until lost", "Once lost: mean error"]
+    return table([*header, "Largest", "Within 3 sigma"], rows)
+
+
+def _errors(track: Track, aligned_on: Track, truth: Trajectory) -> list[str]:
+    """Whatever the status."""
+    paired = best_fit(aligned_on, truth.at(aligned_on.times_s)).apply(truth.at(track.times_s))
+    errors_m = track.position_m - paired.position_m
+    distance_m, angle_rad = (
+        np.linalg.norm(errors_m, axis=1),
+        (track.rotation * paired.rotation.inv()).magnitude(),
+    )
+    within = (np.abs(errors_m) <= 3 * track.position_sigma_m).mean()
+    figures = (f"{how(distance_m):.2f} m, {np.degrees(how(angle_rad)):.0f}°" for how in (np.mean, np.max))
+    return [*figures, f"{within:.0%}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "folder", type=Path, nargs="?", default=os.environ.get("MARVEL_DATA"), help=f"holds {BAG}"
+    )
+    folder = parser.parse_args().folder
+    if folder is None or not (folder / BAG).is_file():
+        parser.error(f"give the folder that holds {BAG}, or set MARVEL_DATA to it")
+    walk = read_walk(folder / BAG)
+    for experiment in (all_anchors, one_anchor, one_anchor_left):
+        text = experiment(walk)
+        print(text, end="\n\n")
+        fill(PAGE, experiment.__name__, text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The method for plain ranges to anchors, such as those of UWB."""
