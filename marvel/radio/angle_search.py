@@ -74,7 +74,8 @@ class AngleSearch:
         strong = strength >= DIRECT_SHARE * strength.max(axis=1, keepdims=True)
         strongest_m = np.take_along_axis(coordinates[..., 0], strength.argmax(axis=1, keepdims=True), axis=1)
         strong &= coordinates[..., 0] > strongest_m - MAX_LEAD_M
-        strong &= strength**2 * (power * count)[:, None] > MIN_ENERGY
+        # Two close paths can cancel, each large, in mere noise; the matched filter is not fooled by that.
+        strong &= np.minimum(strength, abs(amplitudes)) ** 2 * (power * count)[:, None] > MIN_ENERGY
         direct = np.arange(len(values)), np.where(strong, coordinates[..., 0], np.inf).argmin(axis=1)
         amplitude, coordinate = amplitudes[direct], coordinates[direct]
         # With under half of the chirps, or one antenna, range or angle would be a guess.

@@ -4,13 +4,16 @@ import numpy as np
 
 from marvel.messages import Fix, Paths
 from marvel.radio.doppler import ClockFromTones
+from marvel.radio.lobes import LobeKeeper
 from marvel.rig import Rig
 
 # The phase must land this near to where the frequency says, or the count of whole turns is in doubt.
 SLIP_CYCLES = 0.3
 # A tag this far below its recent level is in a fade, where the phase can swing by a half turn unseen.
-FADE_DB = 15.0
-LEVEL_SMOOTHING = 0.2
+FADE_DB = 9.0
+LEVEL_SMOOTHING = 0.1
+# A range that leaps this far is another path's.
+LEAP_M = 5.0
 # Far more than a crystal wanders, so that the clock's estimate follows a warming tag.
 CLOCK_WALK_PPM2_PER_SWEEP = 1e-4
 
@@ -23,13 +26,16 @@ class CarrierTracker:
         self._hz_per_ppm = rig.shifts_hz * 1e-6
         self._clock = ClockFromTones(rig)
         self._clock_ppm, self._clock_variance = 0.0, 20.0**2
+        self._keep_lobe = LobeKeeper(rig)
         self._index = -1
         self._cycles = np.full(len(rig.tags), np.nan)
         self._frequency_hz = np.full(len(rig.tags), np.nan)
+        self._range_m = np.full(len(rig.tags), np.nan)
         self._level_db = np.full(len(rig.tags), np.nan)
         self._lock = np.full(len(rig.tags), first_lock)
 
     def __call__(self, paths: Paths) -> Fix:
+        paths = self._keep_lobe(paths)
         index = paths.chirps.index
         heard = np.isfinite(paths.range_m)
         wrapped = paths.phase_rad / (2 * np.pi)
@@ -37,9 +43,10 @@ class CarrierTracker:
         miss = (wrapped - expected + 0.5) % 1 - 0.5
         faded = paths.snr_db < self._level_db - FADE_DB
         held = (np.abs(miss) < SLIP_CYCLES) & ~faded & (index == self._index + 1)
+        held &= np.abs(paths.range_m - self._range_m) < LEAP_M
         self._lock = (self._lock + (heard & ~held)) % 256
         self._cycles = np.where(np.isfinite(miss), expected + miss, wrapped)
-        self._frequency_hz, self._index = paths.frequency_hz, index
+        self._frequency_hz, self._range_m, self._index = paths.frequency_hz, paths.range_m, index
         level_db = self._level_db + LEVEL_SMOOTHING * (paths.snr_db - self._level_db)
         self._level_db = np.where(np.isfinite(level_db), level_db, paths.snr_db)
         self._follow_clock(paths.frequency_hz)

@@ -9,6 +9,8 @@ from marvel.radio.peaks import peak_position
 from marvel.rig import Rig
 
 MAX_RANGE_M = 120.0
+# How much of the power against range is kept from sweep to sweep, and how far a tag may be from its peak.
+PROFILE_MEMORY, TAGS_WITHIN_M = 0.75, 5.0
 # How far the tone within a chirp may be off, as a share of the chirp rate.
 TONE_ERROR = 0.1
 # What motion can do to the tags' frequencies, and how well each is measured.
@@ -55,6 +57,7 @@ class DopplerRemover:
         cycles -= np.outer(2 * self._ranges_m / LIGHT_M_S, carriers_hz)[:, None]
         self._trials = np.exp(-2j * np.pi * cycles).reshape(-1, len(carriers_hz)).astype(np.complex64)
         self._correction = calibration_phasors(rig)
+        self._profile, self._index = np.zeros(len(self._ranges_m)), -1
 
     def __call__(self, chirps: ChirpValues) -> Phases:
         if chirps.values.shape != (len(self._hz_per_ppm), *self._correction.shape):
@@ -64,7 +67,7 @@ class DopplerRemover:
         steady = values * np.exp(-2j * np.pi * np.outer(chirps.tone_hz, self._times_s))[..., None]
         sums = self._trials @ steady.transpose(1, 2, 0).reshape(count, -1).astype(np.complex64)
         power = (sums.real**2 + sums.imag**2).T.reshape(antennas, tags, len(self._ranges_m), -1).sum(axis=0)
-        best = power.reshape(tags, -1).argmax(axis=1) // len(self._errors_hz)
+        best = self._best_ranges(power.max(axis=2), chirps.index)
         error_hz = np.interp(
             peak_position(power[np.arange(tags), best]), np.arange(len(self._errors_hz)), self._errors_hz
         )
@@ -76,6 +79,16 @@ class DopplerRemover:
         cycles = (frequency_hz[:, None] + np.outer(doppler_hz, self._stretch)) * self._times_s
         values = values * np.exp(-2j * np.pi * cycles)[..., None]
         return Phases(chirps.t_s, values, frequency_hz, self._ranges_m[best], chirps)
+
+    def _best_ranges(self, power: np.ndarray, index: int) -> np.ndarray:
+        """Each tag's peak near the range that all tags, and the last few sweeps, agree on.
+
+        Alone, a tag in a fade often takes a reflection or a sidelobe.
+        """
+        kept = PROFILE_MEMORY ** (index - self._index) if index > self._index else 0.0
+        self._profile, self._index = kept * self._profile + power.sum(axis=0), index
+        near = np.abs(self._ranges_m - self._ranges_m[self._profile.argmax()]) < TAGS_WITHIN_M
+        return (power * near).argmax(axis=1)
 
 
 def calibration_phasors(rig: Rig) -> np.ndarray:

@@ -31,8 +31,9 @@ class LeakReference:
         """`parts` are one sweep's spectra; an antenna that none of them holds counts as lost."""
         spectra, noise = self._gather(parts)
         usual = np.maximum(np.median(noise[..., 1:].reshape(len(noise), -1), axis=1), 1e-30)[:, None, None]
-        # Scaling a disturbed chirp by its noise power, not its rms, gives it its due weight in a fit.
-        gain = np.where(noise > BURST_NOISE_RATIO * usual, usual / np.maximum(noise, usual), 1) / usual**0.5
+        # A disturbed chirp is left out. Scaled down, it would read as a notch, and a notch as more paths.
+        gain = (noise <= BURST_NOISE_RATIO * usual) / usual**0.5
+        gain[..., 0] = 1 / usual[..., 0] ** 0.5
         gain[noise.max(axis=-1) == 0] = 0
         gain[np.median(noise, axis=(1, 2)) == 0] = 0
         scaled = spectra * gain[..., None].astype(np.float32)

@@ -35,6 +35,7 @@ MAX_HEADING_SIGMA_RAD = np.radians(8.0)
 # A rival fit this far from the best in attitude must cost this much more, or the start is ambiguous.
 RIVAL_RAD, RIVAL_COST = np.radians(12.0), 16.0
 MAX_COST_PER_ROW = 1.5
+FITS, MAX_SLIP_SHARE = 2, 0.15
 # The tracker takes in the same data again, so the fit may count for only this share.
 FIT_SHARE = 0.1
 # A start given by hand holds only at the start of the radio.
@@ -73,9 +74,16 @@ class TightMethod:
         return bool(np.linalg.norm(np.std(means, axis=0)) > MIN_FORCE_CHANGE_M_S2)
 
     def _online(self, epochs: Sequence[tuple[float, Fix]]) -> TightTracker | str:
-        data = StartData(self._rig, self._geometry, self._sensors, epochs)
-        mean, sigma = self._fit_prior(data.places_m[0])
-        fits = StartFit(data, self._geometry, self._sensors.imu).solve(mean, sigma)
+        slips = np.zeros((len(epochs), len(self._rig.tags)), bool)
+        for _ in range(FITS):
+            data = StartData(self._rig, self._geometry, self._sensors, epochs, slips)
+            mean, sigma = self._fit_prior(data.places_m[0])
+            fits = StartFit(data, self._geometry, self._sensors.imu).solve(mean, sigma)
+            found = data.slips(fits.residual[0])
+            # Slips are rare. If they seem to be everywhere, the fault is another.
+            if not 0 < found.mean() < MAX_SLIP_SHARE:
+                break
+            slips |= found
         if lacking := _judge(fits, sigma, int(data.present.sum())):
             return lacking
         fitted = np.linalg.inv(FIT_SHARE * fits.information[0] + np.diag(sigma**-2.0))

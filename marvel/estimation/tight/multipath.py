@@ -7,7 +7,7 @@ these biases forget with distance, and a hover cannot average them away.
 import numpy as np
 
 # The fast errors scale with the scene, which shows in how much the tags disagree about the angle.
-USUAL_SPREAD, MIN_SPREAD, MAX_SPREAD = 0.02, 0.008, 0.1
+MIN_SPREAD, OPEN_SPREAD, USUAL_SPREAD, MAX_SPREAD = 0.008, 0.012, 0.02, 0.1
 SPREAD_SMOOTHING = 0.03
 # Swaying within this stays in the same field of reflections.
 SWAY_M, SWAY_SHARE = 0.15, 0.3
@@ -17,7 +17,7 @@ CREEP_M_S = 0.01  # people and doors move, even if the vehicle does not
 CLIMB_WEIGHT = 5.0
 
 # Standard deviation and the distance to forget over. A cosine's deviation is in units of the spread.
-CARRIER_OWN_M, CARRIER_COMMON_M = (0.007, 0.3), (0.01, 3.0)
+CARRIER_OWN_M, CARRIER_COMMON_M = (0.0055, 0.3), (0.01, 3.0)
 RANGE_FAST_M, RANGE_SLOW_M = (0.25, 0.5), (0.12, 5.0)
 COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.35, 2.5)
 # What is new with every sweep, for one tag.
@@ -52,10 +52,17 @@ class Multipath:
         return self._cosine_noise * self.spread
 
     @property
+    def harshness(self) -> float:
+        """The scale of the carrier's errors: about 1 in the open, 2 among walls."""
+        return float(np.sqrt(self.spread / OPEN_SPREAD))
+
+    @property
     def sigmas(self) -> np.ndarray:
         # Reflectors that are near enough to make the tags disagree also bias them alike, for longer.
         cosines = np.outer(self.cosine_sigmas, [1, min(self.spread / USUAL_SPREAD, 2)])
-        return self._sigmas * np.concatenate([np.ones(self._tags + 3), cosines.ravel()])
+        return self._sigmas * np.concatenate(
+            [np.full(self._tags, self.harshness), np.ones(3), cosines.ravel()]
+        )
 
     def learn(self, cosine_errors: np.ndarray) -> None:
         if len(cosine_errors) > 1:

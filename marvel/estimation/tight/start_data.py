@@ -16,6 +16,7 @@ from marvel.rig import Rig
 MULTIPATH_S = 1.0  # how long a reflection's error lasts in hand-held motion
 # With no height sensor, hands keep the height this near to where it was.
 HELD_HEIGHT_SIGMA_M = 1.5
+SLIP_SIGMAS = 4.0
 
 
 class StartData:
@@ -26,8 +27,14 @@ class StartData:
     """
 
     def __init__(
-        self, rig: Rig, geometry: Geometry, sensors: Sensors, epochs: Sequence[tuple[float, Fix]]
+        self,
+        rig: Rig,
+        geometry: Geometry,
+        sensors: Sensors,
+        epochs: Sequence[tuple[float, Fix]],
+        slips: np.ndarray,
     ) -> None:
+        """`slips` (epochs, tags) marks where a carrier broke, besides where the receiver said so."""
         fixes = [fix for _, fix in epochs]
         self.times_s = np.array([t_s for t_s, _ in epochs])
         self.tags = len(rig.tags)
@@ -48,7 +55,8 @@ class StartData:
         carrier_m = np.array([fix.carrier_m for fix in fixes])
         carrier_m += np.outer(self._radio_s * self.clock_ppm, self._m_per_us)
         # Number each unbroken run of a tag's carrier, and take out its offset from the range.
-        self._runs = np.array([fix.lock for fix in fixes]).astype(int) * self.tags + np.arange(self.tags)
+        relocked = np.diff([fix.lock for fix in fixes], axis=0, prepend=-1) != 0
+        self._runs = np.cumsum(relocked | slips, axis=0) * self.tags + np.arange(self.tags)
         self._runs[~np.isfinite(carrier_m)] = -1
         for run in np.unique(self._runs[self._runs >= 0]):
             carrier_m[self._runs == run] -= (carrier_m - centre[:, :1])[self._runs == run].mean()
@@ -59,6 +67,12 @@ class StartData:
         cov = self._cov(geometry, sensors.imu.densities(self.times_s[0], self.times_s[-1]))
         root = np.linalg.cholesky(cov[self.present][:, self.present])
         self.whitener = solve_triangular(root, np.eye(len(root)), lower=True)
+
+    def slips(self, residual: np.ndarray) -> np.ndarray:
+        """Where a fit's whitened residual shows a carrier slipping. Rows are whitened in order of time."""
+        surprises = np.zeros(self.values.size)
+        surprises[self.present] = np.abs(residual)
+        return surprises.reshape(self.values.shape)[:, : self.tags] > SLIP_SIGMAS
 
     def _spread(self, geometry: Geometry, cosines: np.ndarray) -> float:
         seen = np.median([multipath.spread(row[np.isfinite(row)]) for row in cosines])
@@ -78,11 +92,15 @@ class StartData:
         epochs, columns = self.values.shape
         elapsed_s = self.times_s - self.times_s[0]
         early, late = np.minimum.outer(elapsed_s, elapsed_s), np.maximum.outer(elapsed_s, elapsed_s)
-        lasting, tags = np.exp((early - late) / MULTIPATH_S), self.tags
+        lasting, tags, harshness = np.exp((early - late) / MULTIPATH_S), self.tags, self._errors.harshness
         is_carrier = np.arange(columns) < tags
-        biases = np.diag(np.r_[np.full(tags, multipath.CARRIER_OWN_M[0]), self._centre_sigmas, 0] ** 2)
+        biases = np.diag(
+            np.r_[np.full(tags, harshness * multipath.CARRIER_OWN_M[0]), self._centre_sigmas, 0] ** 2
+        )
         biases += multipath.CARRIER_COMMON_M[0] ** 2 * np.outer(is_carrier, is_carrier)
-        white = np.r_[np.full(tags, multipath.CARRIER_WHITE_M), self._centre_sigmas, self._height_sigma_m]
+        white = np.r_[
+            np.full(tags, harshness * multipath.CARRIER_WHITE_M), self._centre_sigmas, self._height_sigma_m
+        ]
         cov = np.kron(lasting, biases) + np.diag(np.tile(white**2, epochs))
 
         # The IMU's noise, integrated into position and seen along each row's gradient.
@@ -102,8 +120,6 @@ class StartData:
 
         # Unknown constants: the clock's rate, each run's ambiguity, and the height sensor's zero.
         by_clock = np.outer(self._radio_s, np.r_[self._m_per_us, np.zeros(columns - tags)]).ravel()
-        groups = np.c_[
-            self._runs, np.full((epochs, columns - tags - 1), -1), np.full(epochs, 256 * tags)
-        ].ravel()
+        groups = np.c_[self._runs, np.full((epochs, columns - tags - 1), -1), np.zeros(epochs)].ravel()
         cov += 10.0**2 * np.outer(by_clock, by_clock)
         return cov + 30.0**2 * ((groups[:, None] == groups) & (groups >= 0))

@@ -31,6 +31,7 @@ class Fits:
     rotation: np.ndarray  # world_R_imu at the first epoch
     vector: np.ndarray
     cost: np.ndarray
+    residual: np.ndarray
     information: np.ndarray  # of the data alone
     attitudes: np.ndarray  # world_R_imu at every epoch
     last_attitude_jacobian: np.ndarray
@@ -70,7 +71,8 @@ class StartFit:
                 kept = self._distinct(rotation, cost + (gradient * step).sum(axis=1))
                 rotation, vector = rotation[kept], vector[kept]
         order = np.argsort(cost)
-        return Fits(*(part[order] for part in (rotation, vector, cost, information, attitudes, by_attitude)))
+        parts = rotation, vector, cost, residual, information, attitudes, by_attitude
+        return Fits(*(part[order] for part in parts))
 
     def evaluate(self, rotation: np.ndarray, vector: np.ndarray, exact: bool) -> tuple[np.ndarray, ...]:
         """Whitened residuals and their Jacobian; the attitudes, and the last one's Jacobian."""

@@ -42,6 +42,7 @@ class TightTracker(Tracker):
         self._slips = Slips(rig)
         self._radio_s: float | None = None  # on the radio's own clock, at the newest state
         self._dissent = 0.0
+        self._mount: tuple[Belief, Mount] | None = None
         tags, others = len(rig.tags), 1 + len(self._geometry.axes)
         # What the states that are not geometry add to each carrier, the range and each cosine.
         self._errors = np.zeros((tags + others, layout.size))
@@ -55,8 +56,10 @@ class TightTracker(Tracker):
         return "the radio and the IMU disagree" if self._dissent > MAX_DISSENT else ""
 
     def mount(self) -> Mount:
-        part = self._layout.mount
-        return self._geometry.mount(self.belief.point.vector[part], self.belief.cov[part, part])
+        belief, part = self.belief, self._layout.mount
+        if self._mount is None or self._mount[0] is not belief:
+            self._mount = belief, self._geometry.mount(belief.point.vector[part], belief.cov[part, part])
+        return self._mount[1]
 
     def calibration(self, origin_m: np.ndarray) -> dict[str, float | list[float]]:
         layout, vector = self._layout, self.belief.point.vector
@@ -87,7 +90,7 @@ class TightTracker(Tracker):
         heard = np.flatnonzero(np.isfinite(fix.range_m + fix.angle_rad + fix.carrier_m))
         if not len(heard):
             return False
-        if step.belief.horizontal_sigma_m > 1.5 + MAX_LINEAR_SHARE * np.median(fix.range_m[heard]):
+        if step.belief.horizontal_sigma_m > 1.5 + MAX_LINEAR_SHARE * fix.range_m[heard].min():
             self._reacquire(step, fix)
             return False
         if rest := rest_measurement(self.sensors.imu, step.belief):
@@ -139,13 +142,13 @@ class TightTracker(Tracker):
         """Each tag's share in the mean range and cosines, and the white noise of every row."""
         errors, snr_db = self._multipath, fix.snr_db[heard]
         # A tag in a fade has lost its direct path but kept its reflections.
-        fade = np.maximum(10 ** ((np.median(snr_db) - snr_db) / 20), 1)
+        fade = np.maximum(10 ** ((_median(snr_db) - snr_db) / 20), 1)
         typical = np.concatenate([[multipath.RANGE_WHITE_M], multipath.COSINE_WHITE * errors.cosine_sigmas])
-        apart = np.abs(misses - np.median(misses, axis=0)) / (2.5 * typical)
+        apart = np.abs(misses - _median(misses)) / (2.5 * typical)
         # A tag that is far out in range or angle took a reflection for the direct path: both are wrong.
         doubt = fade * np.maximum(apart.max(axis=1), 1)
         weights = doubt[:, None] ** -2.0 / (doubt**-2.0).sum()
-        carrier_m = multipath.CARRIER_WHITE_M * doubt
+        carrier_m = multipath.CARRIER_WHITE_M * errors.harshness * doubt
         return weights, np.concatenate([carrier_m, typical / np.sqrt((doubt**-2.0).sum())])
 
     def _reacquire(self, step: Step, fix: Fix) -> None:
@@ -167,3 +170,9 @@ class TightTracker(Tracker):
         if before_s is None or abs(self._radio_s - before_s - dt_s) > self._rig.sweep_s / 2:
             return dt_s
         return self._radio_s - before_s
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, at a tenth of NumPy's cost for so few."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
