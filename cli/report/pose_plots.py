@@ -120,7 +120,7 @@ def _draw_from_above(
 def _draw_3d(
     estimate_m: np.ndarray, truth_m: np.ndarray | None, terminal_m: np.ndarray | None, figure: Figure
 ) -> None:
-    axes: Any = figure.add_axes((0.0, 0.03, 0.94, 0.97), projection="3d")
+    axes: Any = figure.add_axes((0.0, 0.03, 0.91, 0.97), projection="3d")
     _draw_paths(axes, estimate_m, truth_m, 3)
     points_m = np.vstack([part for part in (estimate_m, truth_m, terminal_m) if part is not None])
     low_m, high_m = np.nanmin(points_m, axis=0) - 0.5, np.nanmax(points_m, axis=0) + 0.5

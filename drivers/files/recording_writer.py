@@ -28,9 +28,8 @@ _RESERVE_BYTES = 2**18
 class RecordingWriter:
     """The recording is marked incomplete until it is closed, so that a killed run leaves a true mark."""
 
-    def __init__(self, folder: Path, rig: Rig, description: str, overwrite: bool = False) -> None:
-        if not overwrite:
-            require_unused(folder)
+    def __init__(self, folder: Path, rig: Rig, description: str) -> None:
+        require_unused(folder)
         self._folder, self._description = folder, description
         self._rig = rig
         self._radio: SigmfWriter | None = None
@@ -39,8 +38,6 @@ class RecordingWriter:
         self._reserve = folder / ".reserve"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            for name in (*_HEADERS, RADIO_FILE, RADIO_FILE.replace("-meta", "-data")):
-                (folder / name).unlink(missing_ok=True)
             write_rig(folder / RIG_FILE, rig)
             self._reserve.write_bytes(bytes(_RESERVE_BYTES))
         except OSError as error:

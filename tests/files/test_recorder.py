@@ -101,12 +101,9 @@ def test_a_rig_with_every_section_reads_back(tmp_path):
 
 def test_nothing_is_overwritten_unasked(tmp_path):
     (tmp_path / "baro.csv").write_text("precious")
-    (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(InputError, match="not empty"):
         RecordingWriter(tmp_path, RIG, "")
     assert (tmp_path / "baro.csv").read_text() == "precious"
-    RecordingWriter(tmp_path, RIG, "", overwrite=True).close()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["notes.txt", "rig.yaml"]
 
 
 def test_a_live_recording_keeps_the_radio_on_the_imu_clock(recorder, tmp_path):
