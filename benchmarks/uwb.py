@@ -128,7 +128,7 @@ def run_forced(imu: ImuBatch, messages: list[Ranges]) -> Track:
     states = []
     for ranges in (one for one in messages if samples.times_s[0] < one.t_s <= imu.t_s):
         tracker.advance(ranges.t_s, ranges)
-        forecast = Forecast(tracker.belief, tracker.mount(), sensors.imu)
+        forecast = Forecast(tracker)
         states.append(forecast.state(tracker.belief, np.zeros(3), Status.LOST, "", 0))
     track = Track.from_states(states)
     return track[track.times_s > last_s]
