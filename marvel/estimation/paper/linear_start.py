@@ -35,6 +35,7 @@ class LinearStart:
     gyro_bias_rad_s: np.ndarray
     accel_bias_m_s2: np.ndarray
     heading_sigma_rad: float
+    cost: float  # the sum of the squared, whitened residuals
 
 
 def linear_start(
@@ -61,7 +62,7 @@ def linear_start(
         tags[:, :, _LEVER] = rotation[rows]
         system = np.concatenate([tags[..., :-1], turned_m - tags[..., -1:]], axis=2)
         whitened = [solve_triangular(root, system[:, axis], lower=True) for axis, root in enumerate(roots)]
-        unknowns, best, heading_sigma_rad = _solve(np.vstack(whitened), gyro_bias_rad_s)
+        unknowns, best, heading_sigma_rad, cost = _solve(np.vstack(whitened), gyro_bias_rad_s)
         gyro_bias_rad_s = gyro_bias_rad_s + unknowns[_GYRO_BIAS]
 
     back, solution = turns[best].inv(), np.r_[unknowns, 1.0]
@@ -75,6 +76,7 @@ def linear_start(
         gyro_bias_rad_s=gyro_bias_rad_s,
         accel_bias_m_s2=unknowns[_ACCEL_BIAS],
         heading_sigma_rad=heading_sigma_rad,
+        cost=cost,
     )
 
 
@@ -99,8 +101,8 @@ def _acceleration_model(imu: ImuBatch, rotation: np.ndarray) -> np.ndarray:
     return model
 
 
-def _solve(whitened: np.ndarray, gyro_bias_rad_s: np.ndarray) -> tuple[np.ndarray, int, float]:
-    """The unknowns at the best heading, that heading's index, and its uncertainty."""
+def _solve(whitened: np.ndarray, gyro_bias_rad_s: np.ndarray) -> tuple[np.ndarray, int, float, float]:
+    """The unknowns at the best heading, and that heading's index, uncertainty and cost."""
     count = len(_PRIOR_SIGMAS)
     prior = np.c_[np.eye(count), np.zeros((count, len(_HEADINGS_RAD)))]
     prior[_GYRO_BIAS, count:] = -gyro_bias_rad_s[:, None]
@@ -110,7 +112,7 @@ def _solve(whitened: np.ndarray, gyro_bias_rad_s: np.ndarray) -> tuple[np.ndarra
     best = int(costs.argmin())
     off_rad = np.angle(np.exp(1j * (_HEADINGS_RAD - _HEADINGS_RAD[best])))
     variance = np.average(off_rad**2, weights=np.exp((costs[best] - costs) / 2))
-    return unknowns[:, best], best, float(np.sqrt(variance))
+    return unknowns[:, best], best, float(np.sqrt(variance)), float(costs[best])
 
 
 def _integrate(values: np.ndarray, times_s: np.ndarray) -> np.ndarray:

@@ -21,26 +21,36 @@ MIN_SPAN_S, MAX_FIX_GAP_S, MIN_FIXES = 6.0, 1.0, 20
 MAX_HEADING_SIGMA_RAD, MAX_EXTRINSIC_SIGMA_RAD = np.radians(15.0), np.radians(15.0)
 # The window takes in the same sweeps again, so the linear answer is only a loose prior.
 HEADING_SIGMA_RAD = 0.5
+# Only their difference is measured. Height is the barometer's, so all its doubt is the terminal's.
+POSITION_SIGMA_M, TERMINAL_SIGMA_M = (0.8, 0.8, 0.01), (0.2, 0.2, 1.5)
+# A surveyed start is exact, so the terminal must take up the static errors of range and angle.
+MANUAL_TERMINAL_SIGMA_M = 0.7
 FIX_INFLATION, LEAST_FIX_SIGMA_M, UNMEASURED_HEIGHT_SIGMA_M = 2.0, 0.4, 2.0
 MANUAL_WITHIN_S, MANUAL_SIGMA_M, MANUAL_SIGMA_RAD = 1.0, 0.01, 0.02
+NEEDS_MOTION = "too little motion to find the heading: move the vehicle sideways and to and fro"
 
 
 class PaperMethod:
     def __init__(self, rig: Rig, sensors: Sensors, settings: Settings, sensing: PoseSensing | None = None):
         self._rig, self._sensors, self._window = rig, sensors, settings.window
         self._sensing = sensing or PoseSensing(rig)
+        self._sensed: dict[float, Features | None] = {}
+        self._latest: PaperTracker | None = None
 
     def start(self, observations: Sequence[tuple[float, Fix]]) -> PaperTracker | str:
         rig, now_s = self._rig, observations[-1][0]
+        if self._latest and self._latest.belief.t_s == now_s and self._latest.is_sound(now_s):
+            return NEEDS_MOTION
         if rig.start and rig.extrinsic and now_s - rig.radio_start_s < MANUAL_WITHIN_S:
             vector, sigma = self._prior()
             vector[POSITION], vector[VELOCITY] = rig.start.position_m, rig.start.velocity_m_s
-            sigma[ATTITUDE], sigma[VELOCITY], sigma[TERMINAL] = MANUAL_SIGMA_RAD, 0.05, MANUAL_SIGMA_M
+            sigma[ATTITUDE], sigma[VELOCITY] = MANUAL_SIGMA_RAD, 0.05
+            sigma[POSITION], sigma[TERMINAL] = MANUAL_SIGMA_M, MANUAL_TERMINAL_SIGMA_M
             rotations = (Rotation.from_quat(given.quat_xyzw) for given in (rig.start, rig.extrinsic))
             return self._tracker(rig.radio_start_s, vector, sigma, *rotations)
 
-        sensed = (self._sensing(fix) for _, fix in observations)
-        features = [each for each in sensed if each and np.isfinite(each.range_m)]
+        self._sensed = {t_s: self._sensed.get(t_s) or self._sensing(fix) for t_s, fix in observations}
+        features = [each for each in self._sensed.values() if each and np.isfinite(each.range_m)]
         gaps = np.flatnonzero(np.diff([*(each.epoch_s for each in features), now_s]) > MAX_FIX_GAP_S)
         features = features[gaps[-1] + 1 :] if len(gaps) else features
         if len(features) < MIN_FIXES or features[-1].epoch_s - features[0].epoch_s < MIN_SPAN_S:
@@ -52,9 +62,12 @@ class PaperMethod:
         imu_times_s, rows = self._sensors.imu.samples.bracket(times_s[0], times_s[-1])
         imu = ImuBatch(times_s[-1], imu_times_s, rows[:, :3], rows[:, 3:])
         tags_m, sigmas_m = self._locate(features, times_s)
-        fit = linear_start(imu, times_s, tags_m, sigmas_m, self._rig.imu.accel_noise_m_s2_sqrt_hz)
+        drift_density = self._rig.imu.accel_noise_m_s2_sqrt_hz
+        fit = linear_start(imu, times_s, tags_m, sigmas_m, drift_density)
         if not fit.heading_sigma_rad < MAX_HEADING_SIGMA_RAD:
-            return "too little motion to find the heading: move the vehicle sideways and to and fro"
+            return NEEDS_MOTION
+        if linear_start(imu, times_s, tags_m * [1, -1, 1], sigmas_m, drift_density).cost < fit.cost:
+            return "the radio's path looks like a mirror image of the IMU's: check the order of the antennas"
 
         vector, sigma = self._prior()
         vector[POSITION], vector[VELOCITY] = fit.position_m[0], fit.velocity_m_s[0]
@@ -69,7 +82,7 @@ class PaperMethod:
         return self._tracker(times_s[0], vector, sigma, fit.rotation[0], imu_R_tags)
 
     def _locate(self, features: list[Features], times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The tags' positions in the terminal's frame, taken as level with it on average, and their noise."""
+        """The tags' positions in the terminal's frame, level with it on average, and their noise."""
         places_m = np.array([each.range_m * np.exp(1j * each.angle_rad) for each in features])
         scatter_m = np.median(np.abs(np.diff(places_m, 2))) / 3
         sigma_m = max(FIX_INFLATION * float(scatter_m), LEAST_FIX_SIGMA_M)
@@ -92,10 +105,14 @@ class PaperMethod:
         return extrinsic_rotation(predicted_rad_s[heard], shifts_rad_s[heard], up / np.linalg.norm(up))
 
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
-        """Means and standard deviations for an online start. The first position fixes the frame."""
+        """Means and standard deviations for an online start."""
         vector, sigma = np.zeros(STATES), np.zeros(STATES)
-        sigma[ATTITUDE], sigma[POSITION], sigma[VELOCITY] = (0.05, 0.05, HEADING_SIGMA_RAD), 0.01, 0.5
-        sigma[ACCEL_BIAS], sigma[GYRO_BIAS], sigma[TERMINAL] = 0.15, 0.05, (1.0, 1.0, 1.5)
+        sigma[ATTITUDE], sigma[POSITION], sigma[VELOCITY] = (
+            (0.05, 0.05, HEADING_SIGMA_RAD),
+            POSITION_SIGMA_M,
+            0.5,
+        )
+        sigma[ACCEL_BIAS], sigma[GYRO_BIAS], sigma[TERMINAL] = 0.15, 0.05, TERMINAL_SIGMA_M
         sigma[LEVER], sigma[TURN] = 0.1, (LEVEL_SIGMA_RAD, LEVEL_SIGMA_RAD, HEADING_SIGMA_RAD)
         if self._rig.extrinsic:
             vector[LEVER] = self._rig.extrinsic.position_m
@@ -112,6 +129,7 @@ class PaperMethod:
     ) -> PaperTracker:
         cov = blank_prior(STATES)[1] + np.diag(sigma**2)
         prior = Belief(t_s, Point(terminal_R_imu.as_matrix(), vector), cov)
-        return PaperTracker(
+        self._latest = PaperTracker(
             self._rig, self._sensors, self._sensing, prior, imu_R_tags.as_matrix(), self._window
         )
+        return self._latest

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from marvel.estimation.belief import Belief, Point
+from marvel.estimation.belief import ATTITUDE, Belief, Point
 from marvel.estimation.paper.factors import LEVER, TERMINAL, TURN, predict_features
 from marvel.estimation.paper.sensing import PoseSensing
+from marvel.estimation.paper.statistics import MissStatistics
 from marvel.estimation.rotations import exp
 from marvel.estimation.sensors import Sensors
 from marvel.estimation.tracker import Mount, Tracker
@@ -12,17 +13,13 @@ from marvel.estimation.window import Step
 from marvel.messages import Fix
 from marvel.rig import Rig
 
-# Of range [m], angle [rad] and the two rotational shifts [rad/s].
-FIRST_SCATTER = np.array([0.5, 0.03, 0.15, 0.15])
-LEAST_SCATTER = np.array([0.2, 0.007, 0.05, 0.05])
-# Multipath lasts for several sweeps, so each is worth less than its scatter suggests.
-INFLATION = np.array([1.5, 1.5, 2.0, 2.0])
-SCATTER_SMOOTHING = 0.02
 # Beyond the first a row's weight falls (Huber); beyond the second it is left out.
 ROBUST_SIGMAS, GATE_SIGMAS = 1.5, 5.0
-# The estimate has run off when the residuals' running mean is this many times their scatter.
-MAX_RUNNING_MISS = 3.0
-MISS_SMOOTHING = 0.1
+# A tracker is worth keeping while it has held the position this lately, and is this sure of its heading.
+HELD_WITHIN_S, MAX_HEADING_SIGMA_RAD = 2.0, 0.4
+# Multipath bends the measured path in the same way on every lap, which no white noise stands for.
+# So the heading's uncertainty is stated this much larger than the window finds it.
+HEADING_CAUTION = 1.3
 
 
 class PaperTracker(Tracker):
@@ -39,13 +36,22 @@ class PaperTracker(Tracker):
         self._sensing, self._first_imu_R_tags = sensing, imu_R_tags
         self._tx_antenna_m = np.array(rig.terminal.tx_antenna_m)
         self._half_sweep_s = rig.sweep_s / 2
-        self._scatter = FIRST_SCATTER.copy()
-        self._running_miss = np.zeros(len(FIRST_SCATTER))
+        self._misses = MissStatistics()
+        self._held_s = -np.inf
 
     @property
     def trouble(self) -> str:
-        ran_off = np.any(np.abs(self._running_miss[:2]) > MAX_RUNNING_MISS * self._scatter[:2])
-        return "the radio and the IMU disagree" if ran_off else ""
+        return "the radio and the IMU disagree" if self._misses.ran_off else ""
+
+    def is_sound(self, now_s: float) -> bool:
+        """Whether it only needs more motion, so that a fresh start would throw away what it has learnt."""
+        sure = self.belief.sigma(ATTITUDE).max() < MAX_HEADING_SIGMA_RAD
+        return bool(sure and now_s - self._held_s < HELD_WITHIN_S and not self.trouble)
+
+    def unmodelled(self) -> np.ndarray:
+        variances, heading = super().unmodelled(), ATTITUDE.start + 2
+        variances[heading] += (HEADING_CAUTION**2 - 1) * self.belief.cov[heading, heading]
+        return variances
 
     def mount(self) -> Mount:
         vector, imu_T_tags = self.belief.point.vector, np.eye(4)
@@ -71,24 +77,18 @@ class PaperTracker(Tracker):
         measured = np.r_[features.range_m, features.angle_rad, features.rotational_shift_rad_s]
         present, measured = np.isfinite(measured), np.where(np.isfinite(measured), measured, predicted)
 
-        sigmas = INFLATION * self._scatter
-        surprises = np.abs(predicted - measured) / np.sqrt(
-            np.diag(jacobian @ belief.cov @ jacobian.T) + sigmas**2
-        )
+        variances = np.diag(jacobian @ belief.cov @ jacobian.T)
+        surprises = np.abs(predicted - measured) / np.sqrt(variances + self._misses.sigmas**2)
         used = present & (surprises < GATE_SIGMAS)
-        weights = used / sigmas / np.sqrt(np.maximum(surprises / ROBUST_SIGMAS, 1))
-        self._learn(predicted - measured, present)
+        weights = used / self._misses.sigmas / np.sqrt(np.maximum(surprises / ROBUST_SIGMAS, 1))
+        self._misses.add(predicted - measured, present)
 
         def measure(point: Point) -> tuple[np.ndarray, np.ndarray]:
             values, by_state = predict_features(point, *known)
             return weights * (values - measured), weights[:, None] * by_state
 
         step.measurements.append(measure)
-        return bool(np.array_equal(used[:2], present[:2]))
-
-    def _learn(self, misses: np.ndarray, present: np.ndarray) -> None:
-        """The paper takes the features' covariance from their statistics; here those are kept running."""
-        self._running_miss += MISS_SMOOTHING * (misses - self._running_miss)
-        squares = np.minimum((misses - self._running_miss) ** 2, (3 * self._scatter) ** 2)
-        variance = self._scatter**2 + present * SCATTER_SMOOTHING * (squares - self._scatter**2)
-        self._scatter = np.maximum(np.sqrt(variance), LEAST_SCATTER)
+        held = bool(np.array_equal(used[:2], present[:2]))
+        if held:
+            self._held_s = belief.t_s
+        return held

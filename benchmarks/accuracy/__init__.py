@@ -1,0 +1,1 @@
+"""The accuracy experiments. All radio data in them is synthesised."""

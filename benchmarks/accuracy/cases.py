@@ -1,0 +1,73 @@
+"""The flights and bench tests that the experiments share."""
+
+import json
+import os
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cli.shipped import CONFIGS
+from graph.config import load_model
+from marvel.estimation.settings import Settings
+from marvel.rig import Rig
+from marvel.simulation.scenario import Scenario
+
+REAL_FLIGHTS = ("V1_02_medium", "MH_04_difficult")
+
+
+@dataclass(frozen=True)
+class Case:
+    """All of a run but its method and its seed."""
+
+    settings: Scenario
+    rig_name: str = "default"
+    manual_start: bool = False
+    window: int = Settings().window
+    random_place: bool = False  # 3 to 50 m away, within 60 degrees
+    single_fixes: bool = False  # judge each sweep alone, with no estimator
+
+    @property
+    def name(self) -> str:
+        """What differs from the defaults, so that a new setting does not orphan the kept runs."""
+        own = {f.name: getattr(self, f.name) for f in fields(self)[1:] if getattr(self, f.name) != f.default}
+        return json.dumps(self.settings.model_dump(mode="json", exclude_defaults=True) | own, sort_keys=True)
+
+    @property
+    def samples(self) -> "Case":
+        """Cases for which this is equal are run on the same samples."""
+        return replace(self, manual_start=False, window=Case.window)
+
+    def but(self, **settings: Any) -> "Case":
+        return replace(self, settings=Scenario(**self.settings.model_dump() | settings))
+
+    def rig(self) -> Rig:
+        return load_model(CONFIGS / "rigs" / f"{self.rig_name}.yaml", Rig)
+
+    def scenario(self, seed: int) -> Scenario:
+        if not self.random_place:
+            return self.but(seed=seed).settings
+        distance_m, bearing_deg = np.random.default_rng(seed).uniform([3, -60], [50, 60])
+        return self.but(seed=seed, distance_m=distance_m, bearing_deg=bearing_deg).settings
+
+    def following(self, flight: str) -> "Case":
+        """The same scene along a real flight. Its folder is relative to MARVEL_DATA."""
+        return self.but(flight=Path("euroc") / flight)
+
+
+def data_folder() -> Path:
+    return Path(os.environ.get("MARVEL_DATA", "data"))
+
+
+EIGHT = Case(Scenario(motion="eight", distance_m=20))
+CIRCLE = EIGHT.but(motion="circle")
+FAR_EIGHT = EIGHT.but(distance_m=45)
+WALLS = Case(Scenario(scene="three_walls", motion="square", distance_m=12, size_m=2.5))
+RANDOM_START = replace(EIGHT.but(duration_s=20), random_place=True)
+RAIL = Case(Scenario(motion="rail", handheld_s=0, duration_s=13, speed_m_s=3, size_m=2), single_fixes=True)
+TURNTABLE = RAIL.but(motion="turntable")
+
+
+def manual(case: Case) -> Case:
+    return replace(case, manual_start=True)

@@ -1,0 +1,163 @@
+"""The project's own targets, each with its verdict."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.accuracy.cases import (
+    CIRCLE,
+    EIGHT,
+    FAR_EIGHT,
+    RANDOM_START,
+    REAL_FLIGHTS,
+    WALLS,
+    Case,
+    manual,
+)
+from benchmarks.accuracy.paper_experiments import BOTH, Outcome
+from benchmarks.accuracy.plots import Panel
+from benchmarks.accuracy.store import Runs, Store
+from benchmarks.accuracy.tables import NOT_RUN, cell, ratio, table, verdict, worst
+
+_POSE = ("position_m", "attitude_deg")
+
+
+def _with_real_flights(name: str, case: Case) -> dict[str, Case]:
+    real = {f"{name}, {flight[:5]}": case.following(flight) for flight in REAL_FLIGHTS}
+    return {f"{name}, {case.settings.motion}": case} | real
+
+
+_SCENES = {"20 m": (EIGHT, 0.20, 2.0), "45 m": (FAR_EIGHT, 0.30, 2.0), "Walls": (WALLS, 0.25, 2.5)}
+_MAIN = {
+    name: (case, limits)
+    for scene, (simulated, *limits) in _SCENES.items()
+    for name, case in _with_real_flights(scene, simulated).items()
+}
+
+
+def _ratios(runs: Runs, others: Runs, limit: float) -> list[str]:
+    ratios = [ratio(runs.of(figure), others.of(figure)) for figure in _POSE]
+    return [*map(cell, ratios), verdict(*((each, limit) for each in ratios))]
+
+
+def headline(store: Store) -> Outcome:
+    rows = []
+    for name, (case, (limit_m, limit_deg)) in _MAIN.items():
+        runs = store("tight", case)
+        position_m, attitude_deg = map(runs.of, _POSE)
+        met = verdict((position_m, limit_m), (attitude_deg, limit_deg))
+        first = [cell(runs.of(figure)) for figure in ("first_pose_m", "first_pose_deg")]
+        rows.append(
+            [name, cell(position_m), cell(attitude_deg), f"{limit_m:.2f}, {limit_deg:g}", met, *first]
+        )
+    header = ["Case", "Position [m]", "Attitude [deg]", "Target", "", "First pose [m]", "First pose [deg]"]
+    return table(header, rows), []
+
+
+def against_paper(store: Store) -> Outcome:
+    runs = {method: [store(method, case) for case, _ in _MAIN.values()] for method in BOTH}
+    rows = [
+        [name, *(cell(paper.of(figure)) for figure in _POSE), *_ratios(tight, paper, 0.5)]
+        for name, tight, paper in zip(_MAIN, runs["tight"], runs["paper"], strict=True)
+    ]
+    header = ["Case", "`paper` [m]", "`paper` [deg]", "Position ratio", "Attitude ratio", "At most 0.5"]
+    claims = [
+        [
+            name,
+            *(cell(100 * each.of("offered"), 0) for each in pair),
+            *(worst(each.of(figure)) for each in pair for figure in ("worst_m", "worst_deg")),
+        ]
+        for name, *pair in zip(_MAIN, runs["tight"], runs["paper"], strict=True)
+    ]
+    claims_header = [
+        "Case",
+        *(f"`{method}` offered [%]" for method in BOTH),
+        *(f"`{method}` worst [{unit}]" for method in BOTH for unit in ("m", "deg")),
+    ]
+    errors = {method: [each.of("position_m") for each in runs[method]] for method in BOTH}
+    ticks = [name.replace(", ", "\n") for name in _MAIN]
+    text = f"{table(header, rows)}\n\n{table(claims_header, claims)}"
+    return text, [Panel("", "Position error [m]", ticks, errors)]
+
+
+def online_start(store: Store) -> Outcome:
+    cases = {"20 m, circle": CIRCLE, "20 m, eight": EIGHT, "Walls, square": WALLS}
+    cases["20 m, V1_02"] = EIGHT.following(REAL_FLIGHTS[0])
+    rows = [[name, *_ratios(store("tight", c), store("tight", manual(c)), 1.2)] for name, c in cases.items()]
+    return table(["Online over manual", "Position ratio", "Attitude ratio", "At most 1.2"], rows), []
+
+
+def no_barometer(store: Store) -> Outcome:
+    rows = []
+    for name, case in _with_real_flights("20 m", EIGHT.but(barometer=False)).items():
+        runs = store("tight", case)
+        figures = [runs.of(figure) for figure in ("horizontal_m", "vertical_m", "height_sigma_m")]
+        within = 100 * runs.of("height_within")
+        rows.append(
+            [name, *map(cell, figures), cell(within, 0), verdict((figures[0], 0.5), (100 - within, 5))]
+        )
+    header = ["Case", "Horizontal [m]", "Height [m]", "Height sigma [m]", "Within 3 sigma [%]", "0.5 m, 95 %"]
+    return table(header, rows), []
+
+
+def extrinsic(store: Store) -> Outcome:
+    rows = []
+    for name, (case, _) in _MAIN.items():
+        off_cm, off_deg = map(store("tight", case).of, ("extrinsic_cm", "extrinsic_deg"))
+        rows.append([name, cell(off_cm, 1), cell(off_deg, 1), verdict((off_cm, 5), (off_deg, 2))])
+    return table(["Case", "Position [cm]", "Rotation [deg]", "5 cm, 2 deg"], rows), []
+
+
+def starts(store: Store) -> Outcome:
+    runs = store("tight", RANDOM_START, 10)
+    late = ~(runs.of("tracked_s") <= RANDOM_START.settings.handheld_s)
+    wrong = (runs.of("worst_m") > 3) | (runs.of("worst_deg") > 20)
+    rows = [
+        ["Tracking within 10 s", f"{np.sum(~late)} of {len(runs)}", "95 %", verdict((late, 0.05))],
+        ["Tracking while 3 m or 20 deg wrong", f"{wrong.sum()} of {len(runs)}", "none", verdict((wrong, 0))],
+        ["Time to track [s]", cell(runs.of("tracked_s"), 1), "", ""],
+        ["Worst pose [m, deg]", ", ".join(worst(runs.of(f"worst_{unit}")) for unit in ("m", "deg")), "", ""],
+    ]
+    return table(["Random starts", "Result", "Target", ""], rows) if runs else NOT_RUN, []
+
+
+def uncertainty(store: Store) -> Outcome:
+    rows = []
+    for name, (case, _) in _MAIN.items():
+        runs = store("tight", case)
+        within = [100 * runs.of(f"{part}_within") for part in ("position", "attitude")]
+        sizes = [runs.of(f"{part}_sigma_ratio") for part in ("position", "attitude")]
+        met = verdict(*((100 - each, 5) for each in within), *((each, 3) for each in sizes))
+        rows.append([name, *(cell(each, 1) for each in (*within, *sizes)), met])
+    figures = [
+        f"{part} {what}" for what in ("within [%]", "sigma / rms") for part in ("Position", "Attitude")
+    ]
+    return table(["Case", *figures, "95 %, 3"], rows), []
+
+
+def dead_parts(store: Store) -> Outcome:
+    rows = []
+    for name, fault in {"A tag": "dead_tag", "An outer antenna": "dead_antenna"}.items():
+        runs = store("tight", EIGHT.but(faults=[{"kind": fault}]), 0.5)
+        errors = [cell(runs.of(figure)) for figure in _POSE]
+        rows.append([name, *errors, *_ratios(runs, store("tight", EIGHT, 0.5), 2)])
+    header = ["Dead throughout", "Position [m]", "Attitude [deg]", "Position ratio", "Attitude ratio"]
+    return table([*header, "At most 2"], rows), []
+
+
+def variations(store: Store) -> Outcome:
+    cases = {
+        "Hover": EIGHT.but(motion="hover"),
+        "Reflections that do not spread": EIGHT.but(reflections_spread=False),
+        "Rangefinder, no barometer": EIGHT.but(barometer=False, rangefinder=True),
+        "L array, no barometer": replace(EIGHT.but(barometer=False), rig_name="l_array"),
+        "Three tags": replace(EIGHT, rig_name="three_tags"),
+        "13 channels": replace(EIGHT, rig_name="paper"),
+        "13 channels, two carriers": replace(EIGHT, rig_name="paper_two_carriers"),
+    }
+    cases = {name: case.but(duration_s=40) for name, case in cases.items()}
+    rows = [
+        [name, *(cell(store(method, case, 0.4).of(figure)) for method in BOTH for figure in _POSE)]
+        for name, case in cases.items()
+    ]
+    return table(["At 20 m", *(f"`{method}` [{unit}]" for method in BOTH for unit in ("m", "deg"))], rows), []
