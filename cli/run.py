@@ -35,15 +35,25 @@ def main(args: argparse.Namespace) -> int:
     except OSError as error:
         raise ConfigError(f"{out}: cannot be created: {error.strerror}. Choose another --out.") from None
     try:
-        with Display() as display, _stop_on_signals() as stop:
-            run = run_graph(graph, args.runner, args.address, stop, display.update, display.say)
-            display.update(run)
-        return _close(graph, out, run)
+        return _close(graph, out, _run(graph, args.runner, args.address))
     finally:
         if args.out is None and not any(out.iterdir()):
             with contextlib.suppress(OSError):
                 out.rmdir()
                 out.parent.rmdir()  # only if it is empty
+
+
+def _run(graph: Graph, runner: str, address: str | None) -> Summary:
+    begun = threading.Event()
+    with Display() as display, _stop_on_signals(begun) as stop:
+
+        def watch(so_far: Summary) -> None:
+            begun.set()
+            display.update(so_far)
+
+        run = run_graph(graph, runner, address, stop, watch, display.say)
+        display.update(run)
+    return run
 
 
 def _close(graph: Graph, out: Path, run: Summary) -> int:
@@ -79,12 +89,12 @@ def _check_folder(out: Path, overwrite: bool) -> None:
 
 
 @contextlib.contextmanager
-def _stop_on_signals() -> Iterator[threading.Event]:
-    """The first signal ends the run in good order. A second one does not wait."""
+def _stop_on_signals(begun: threading.Event) -> Iterator[threading.Event]:
+    """A signal ends the run in good order. A second Ctrl-C, or one while Ray starts, is abrupt."""
     stop = threading.Event()
 
     def on_signal(number: int, frame: object) -> None:
-        if stop.is_set() and number == signal.SIGINT:
+        if not begun.is_set() or (stop.is_set() and number == signal.SIGINT):
             raise KeyboardInterrupt
         stop.set()
 

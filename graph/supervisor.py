@@ -166,7 +166,9 @@ class Supervisor:
         for name, node in nodes.items():
             node.restarts += 1
             node.phase = Phase.STARTING
-            node.warnings.append(f"restart {node.restarts} of {policies[name].max}, after {cause}")
+            node.warnings.append(
+                f"restart {node.restarts} of {policies[name].max}, after its actor died: {cause}"
+            )
 
     def _write_off_queues(self, host: str) -> None:
         for lane in self._graph.lanes():
@@ -179,12 +181,13 @@ class Supervisor:
         for lane, outlet in inherited.outlets.items():
             # The receiver may have heard of more than the sender had reported.
             outlet.sent = max(outlet.sent, inherited.inlets[lane].received)
+        del self._replace_at_s[host]
         try:
             self._runner.replace(host, inherited)
         except ConfigError as error:
-            self._give_up(host, f"died and cannot be restarted: {error}")
+            # It counts as one more try, since a lost machine may come back.
+            self._on_death(host, str(error))
         else:
-            del self._replace_at_s[host]
             self._successors.add(host)
 
     def _give_up(self, host: str, cause: str) -> None:

@@ -100,18 +100,35 @@ def test_an_address_where_nothing_listens_is_refused_at_once(tmp_path, capsys):
     assert "no cluster answers" in capsys.readouterr().err
 
 
+def relayed_by_the_vehicle(folder, **keys):
+    source = {"count": 10**9, "period_s": 0.02, "until": folder / "end"}
+    return write(
+        folder,
+        source=toy("Count", params=source, actor="ground"),
+        far=toy("Relay", {"items": "source.items"}, machine="vehicle", **keys),
+        sink=toy("Collect", {"items": "far.items"}, {"log": folder / "log"}, actor="ground"),
+    )
+
+
+def test_a_node_with_restarts_outlasts_the_reboot_of_its_machine(cluster, tmp_path):
+    log = tmp_path / "log"
+    with cluster.run(relayed_by_the_vehicle(tmp_path, restart={"max": 20, "backoff_s": 0.2})) as command:
+        wait_until(lambda: lines(log))
+        print("reboot", file=cluster.stdin, flush=True)
+        wait_until(lambda: "warning: far: restart 1 of 20" in command.printed)
+        before = len(lines(log))
+        wait_until(lambda: len(lines(log)) > before + 20)
+        (tmp_path / "end").touch()
+        run = command.finish()
+    assert seen(run) == sorted(set(seen(run)))
+    assert seen(run)[-1] == edge(run, "far.items")["sent"] - 1
+
+
 # Last, as it takes the second machine away.
 def test_the_loss_of_a_machine_ends_the_run_by_name(cluster, tmp_path):
-    log = tmp_path / "log"
-    graph = write(
-        tmp_path,
-        source=toy("Count", params={"count": 10**9, "period_s": 0.01}, actor="ground"),
-        far=toy("Relay", {"items": "source.items"}, machine="vehicle"),
-        sink=toy("Collect", {"items": "far.items"}, {"log": log}, actor="ground"),
-    )
-    with cluster.run(graph) as command:
-        wait_until(lambda: lines(log))
-        print(file=cluster.stdin, flush=True)
+    with cluster.run(relayed_by_the_vehicle(tmp_path)) as command:
+        wait_until(lambda: lines(tmp_path / "log"))
+        print("kill", file=cluster.stdin, flush=True)
         run = command.finish(status=1)
     assert run["error"].startswith("the actor of 'far' died")
-    assert lines(log)[-1] == "closed"
+    assert lines(tmp_path / "log")[-1] == "closed"

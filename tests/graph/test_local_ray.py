@@ -57,7 +57,9 @@ def test_it_contacts_and_listens_on_loopback_alone(tmp_path):
 
 def test_a_slow_actor_shows_in_the_metrics_and_ctrl_c_leaves_nothing(tmp_path):
     slow = toy("Relay", {"items": {"from": "source.items", "when_full": "latest"}}, {"delay_s": 0.2})
-    with Command(endless(tmp_path, slow=slow)) as command:
+    with Command(
+        endless(tmp_path, slow=slow), environment={"RAY_metrics_report_interval_ms": "2000"}
+    ) as command:
         wait_until(lambda: "warning: slow: too slow for source.items: dropped" in command.printed)
         dashboard, token_file = re.search(r"Dashboard: (\S+) .* token in (.+)\)", command.printed).groups()
         token = Path(token_file).read_text()
@@ -80,6 +82,15 @@ def test_a_slow_actor_shows_in_the_metrics_and_ctrl_c_leaves_nothing(tmp_path):
     assert counts["sent"] == counts["handled"] + counts["dropped"] == len(seen(run))
     assert lines(tmp_path / "log")[-1] == "closed"
     assert not Path(token_file).exists()
+
+
+def test_ctrl_c_while_ray_starts_opens_no_node_and_leaves_nothing(tmp_path):
+    with Command(endless(tmp_path)) as command:
+        wait_until(lambda: len(command.processes()) > 3)
+        os.killpg(command.process.pid, signal.SIGINT)
+        assert (command.process.wait(), command.printed) == (1, "Interrupted.\n")
+        wait_until(lambda: not command.processes(), timeout_s=30)
+    assert not (tmp_path / "log").exists()
 
 
 def test_sigterm_ends_the_run_in_good_order(tmp_path):
