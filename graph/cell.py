@@ -39,6 +39,7 @@ class Cell:
         self.name = name
         self.ports = ports
         self.inlets = [inlet for port in ports for feed in port.feeds for inlet in feed.inlets]
+        self._queues = [inlet.queue for inlet in self.inlets]
         self.outputs = outputs
         self.report = report
         self._node = node
@@ -72,14 +73,22 @@ class Cell:
             if self._draining:
                 return Task(0, _URGENT, lambda: self._stop)
             return Task(self._start_s, _URGENT, lambda: self._start)
-        if self._at_once or (self._go_s is not None and self._is_done()):
+        has_mail = any(self._queues)
+        if self._at_once or (self._go_s is not None and not has_mail and self._is_done()):
             return Task(0, _URGENT, lambda: self._stop)
-        if self._go_s is None or self.outputs.full():
+        # Asked of every cell before every call, so an idle one must answer quickly.
+        if (
+            not (has_mail or self._polling or self.context.timers)
+            or self._go_s is None
+            or self.outputs.full()
+        ):
             return None
         try:
-            tasks = self._tasks()
+            tasks = self._tasks(has_mail)
         except ConfigError as error:
             return Task(0, _URGENT, partial(partial, self._fail, error))
+        if len(tasks) == 1:
+            return tasks[0]
         return min(tasks, key=lambda task: (max(task.due_s, now_s), task.rank), default=None)
 
     def claim(self, task: Task) -> Call:
@@ -155,16 +164,16 @@ class Cell:
 
     def _is_done(self) -> bool:
         for inlet in self.inlets:
-            if inlet.queue or not inlet.counts.ended:
+            if not inlet.counts.ended:
                 return False
         return not self._drives_itself()
 
-    def _tasks(self) -> list[Task]:
+    def _tasks(self, has_mail: bool) -> list[Task]:
         tasks = [Task(t.due_s, _URGENT, partial(partial, self._tick, t), True) for t in self.context.timers]
         if self._polling and not self._draining:
             due_s = self.context.wake_s or 0.0
             tasks.append(Task(due_s, max(due_s, self._polled_s), lambda: self._poll))
-        if any(inlet.queue for inlet in self.inlets):
+        if has_mail:
             offer = next_offer(self.ports, self._node.spec.in_time_order)
             if offer is not None:
                 tasks.append(Task(offer.due_s, offer.origin_wall_s, partial(self._take, offer)))

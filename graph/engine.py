@@ -127,12 +127,13 @@ class Engine:
         now_s = time.time()
         best: tuple[Cell, Task] | None = None
         wake_s = math.inf
-        stalled = []
+        stalled = set()
         for cell in self._cells:
             task = cell.next_task(now_s)
             if task is None or task.due_s > now_s:
-                stalled.append(cell)
-                wake_s = min(wake_s, task.due_s if task else math.inf)
+                stalled.add(cell)
+                if task and task.due_s < wake_s:
+                    wake_s = task.due_s
             elif best is None or task.rank < best[1].rank:
                 best = cell, task
         chosen = best and (best[0], best[0].claim(best[1]))

@@ -58,6 +58,7 @@ class Host:
         for name in self._neighbours & actors.keys():
             actors[name].deliver.remote(pickle.dumps([]))
 
+    @ray.method(num_returns=0)  # even an answer of None has to be stored, sent and freed
     def deliver(self, parcel: bytes, *stored: Any) -> None:
         """`stored` are the large messages, which Ray has mapped from the object store."""
         self._engine.deliver([_unpack(packet, stored) for packet in pickle.loads(parcel)])
@@ -92,9 +93,11 @@ class _Post:
                 continue
             stored: list[Any] = []
             parcel = pickle.dumps([_pack(packet, bodies, stored) for packet in packets])
-            answer = self.actors[host].deliver.remote(parcel, *stored)
+            deliver = self.actors[host].deliver
             if lossy:
-                self._unanswered[host].append(answer)
+                self._unanswered[host].append(deliver.options(num_returns=1).remote(parcel, *stored))
+            else:
+                deliver.remote(parcel, *stored)
 
     def _is_lossy(self, packet: Packet) -> bool:
         return isinstance(packet, Envelope) and packet.lane in self._lossy_lanes

@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import math
+import os
 import shutil
 import subprocess
 import sys
@@ -21,7 +23,11 @@ _MEMORY_PERIOD_S = 0.25
 class Run:
     summary: dict[str, Any]
     first_message_s: float  # from the command
-    peak_bytes: int  # 0 unless asked for
+    memory_bytes: dict[float, int]  # by time.time(); empty unless asked for
+
+    def peak_mb(self, with_report: bool) -> float:
+        end_s = math.inf if with_report else self.summary["started_unix_s"] + self.summary["wall_s"]
+        return max(size for time_s, size in self.memory_bytes.items() if time_s <= end_s) / 1e6
 
 
 class Bench:
@@ -38,6 +44,7 @@ class Bench:
         path = self.folder / f"recording-{seconds}"
         if not path.exists():
             self.call("simulate", "--out", path, "--seconds", seconds, "--seed", SEED)
+            os.sync()  # or writing it out would slow the first run
         return path
 
     def call(self, *words: object) -> float:
@@ -50,14 +57,14 @@ class Bench:
         """Watching the memory takes time, so speed is measured in other runs."""
         out = self.folder / "out"
         shutil.rmtree(out, ignore_errors=True)
-        began_s, peak_bytes = time.time(), 0
+        began_s, memory_bytes = time.time(), {}
         process = self._start([graph, "--out", out, *options])
         while watch_memory and process.poll() is None:
-            peak_bytes = max(peak_bytes, _memory_bytes(process.pid))
+            memory_bytes[time.time()] = _memory_bytes(process.pid)
             time.sleep(_MEMORY_PERIOD_S)
         self._finish(process)
         summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
-        return Run(summary, summary["started_unix_s"] - began_s, peak_bytes)
+        return Run(summary, summary["started_unix_s"] - began_s, memory_bytes)
 
     def _start(self, words: Any) -> subprocess.Popen[bytes]:
         with (self.folder / "printed.txt").open("wb") as log:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from benchmarks.performance.bench import ROOT, SEED, Bench
 
 LONG_S, SHORT_S, LIVE_S, REPLICAS_S = 100, 10, 300, 20
+HOP_LAPS = 3000
 RUNNERS = {"ray": "on Ray", "inline": "inline"}
 # Memory counts as the same if it grows by less than this share.
 SAME_MEMORY = 0.1
@@ -64,11 +65,11 @@ def replicas(bench: Bench) -> list[Row]:
 
 def hop(bench: Bench) -> list[Row]:
     # A process of its own, because Ray reads its settings as it is imported.
-    command = [sys.executable, "-m", "benchmarks.performance.hop", str(bench.seconds(1000))]
+    command = [sys.executable, "-m", "benchmarks.performance.hop", str(round(HOP_LAPS * bench.scale))]
     printed = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
     costs, rows = json.loads(printed.splitlines()[-1]), []
     for key, name in (("wall_s", "time"), ("cpu_s", "CPU")):
-        ours_s, bare_s = (statistics.median(each[key] for each in costs[kind]) for kind in ("ours", "bare"))
+        ours_s, bare_s = costs["ours"][key], costs["bare"][key]
         extra = ours_s / bare_s - 1
         measured = f"{100 * extra:+.0f} %: {1e3 * ours_s:.2f} ms against {1e3 * bare_s:.2f} ms"
         rows.append(Row(f"Cost per hop over a bare Ray call, {name}", "+20 %", measured, extra <= 0.2))
@@ -91,13 +92,19 @@ def start(bench: Bench) -> list[Row]:
 def memory(bench: Bench) -> list[Row]:
     lengths_s, rows = (bench.seconds(SHORT_S), 10 * bench.seconds(SHORT_S)), []
     for runner, target_mb in (("ray", 2000), ("inline", 500)):
-        short_mb, long_mb = (
-            bench.run("replay", "--input", path, "--runner", runner, watch_memory=True).peak_bytes / 1e6
-            for path in map(bench.recording, lengths_s)
-        )
-        what = f"Peak memory {RUNNERS[runner]}, replaying {lengths_s[0]} s and {lengths_s[1]} s"
-        met = max(short_mb, long_mb) <= target_mb and long_mb <= short_mb * (1 + SAME_MEMORY)
+        runs = [
+            bench.run("replay", "--input", bench.recording(each), "--runner", runner, watch_memory=True)
+            for each in lengths_s
+        ]
+        what = f"Replay of {lengths_s[0]} s and of {lengths_s[1]} s, {RUNNERS[runner]}"
+        short_mb, long_mb = (run.peak_mb(with_report=False) for run in runs)
+        is_flat = long_mb <= short_mb * (1 + SAME_MEMORY)
         rows.append(
-            Row(what, f"{target_mb} MB, and the same", f"{short_mb:.0f} MB and {long_mb:.0f} MB", met)
+            Row(f"{what}, while it runs", "the same", f"{short_mb:.0f} and {long_mb:.0f} MB", is_flat)
+        )
+        short_mb, long_mb = (run.peak_mb(with_report=True) for run in runs)
+        fits = max(short_mb, long_mb) <= target_mb
+        rows.append(
+            Row(f"{what}, with its report", f"{target_mb} MB", f"{short_mb:.0f} and {long_mb:.0f} MB", fits)
         )
     return rows

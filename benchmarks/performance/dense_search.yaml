@@ -10,4 +10,4 @@ nodes:
     actor: tag_phase
     params: {pace: 0}
   angle:
-    params: {step_deg: 0.005}
+    params: {step_deg: 0.005, paths: 6}
