@@ -27,9 +27,9 @@ class Section(BaseModel):
 
 
 class Chirp(Section):
-    spreading_factor: int = Field(12, ge=6, le=12)
-    bandwidth_hz: float = Field(500e3, ge=7e3, le=2e6)
-    slot_s: float = Field(0.01, gt=0, le=1, description="One chirp and its silent guard")
+    spreading_factor: int = Field(default=12, ge=6, le=12)
+    bandwidth_hz: float = Field(default=500e3, ge=7e3, le=2e6)
+    slot_s: float = Field(default=0.01, gt=0, le=1, description="One chirp and its silent guard")
 
     @property
     def duration_s(self) -> float:
@@ -44,12 +44,15 @@ class Chirp(Section):
 
 class Hopping(Section):
     channels_hz: tuple[Annotated[float, Field(ge=1e8, le=1e10)], ...] = Field(
-        tuple(902.3e6 + 2.16e6 * n for n in range(10)), min_length=2, max_length=64
+        default=tuple(902.3e6 + 2.16e6 * n for n in range(10)), min_length=2, max_length=64
     )
-    order: tuple[int, ...] = Field((0, 1, 3, 7, 4, 9, 8, 6, 2, 5), min_length=2, max_length=64)
+    order: tuple[int, ...] = Field(default=(0, 1, 3, 7, 4, 9, 8, 6, 2, 5), min_length=2, max_length=64)
     rx_offset_hz: float = 2e6
     carrier_offsets_hz: tuple[float, ...] = Field(
-        (0.0,), min_length=1, max_length=4, description="Carriers sent at once, from the slot's channel"
+        default=(0.0,),
+        min_length=1,
+        max_length=4,
+        description="Carriers sent at once, from the slot's channel",
     )
 
     @model_validator(mode="after")
@@ -64,7 +67,7 @@ class Hopping(Section):
 class Terminal(Section):
     tx_antenna_m: Point = (0.0, 0.0, 0.5)
     rx_antennas_m: tuple[Point, ...] = Field(
-        ((0.0, -0.16, 0.0), (0.0, 0.0, 0.0), (0.0, 0.16, 0.0)), min_length=3, max_length=16
+        default=((0.0, -0.16, 0.0), (0.0, 0.0, 0.0), (0.0, 0.16, 0.0)), min_length=3, max_length=16
     )
 
     @model_validator(mode="after")
@@ -101,9 +104,11 @@ class Imu(Section):
     accel_noise_m_s2_sqrt_hz: PositiveFloat = 2.0e-2
     gyro_walk_rad_s2_sqrt_hz: PositiveFloat = 3.0e-5
     accel_walk_m_s3_sqrt_hz: PositiveFloat = 3.0e-3
-    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(None, description="Of imu.csv and baro.csv")
-    gyro_unit: Literal["rad/s", "deg/s"] | None = Field(None, description="Of imu.csv")
-    accel_unit: Literal["m/s^2", "g"] | None = Field(None, description="Of imu.csv")
+    time_unit: Literal["s", "ms", "us", "ns"] | None = Field(
+        default=None, description="Of imu.csv and baro.csv"
+    )
+    gyro_unit: Literal["rad/s", "deg/s"] | None = Field(default=None, description="Of imu.csv")
+    accel_unit: Literal["m/s^2", "g"] | None = Field(default=None, description="Of imu.csv")
 
 
 class Calibration(Section):
@@ -112,7 +117,7 @@ class Calibration(Section):
     phase_deg: tuple[tuple[float, ...], ...] = Field(
         description="Excess phase of a chirp value: a row per entry of channels_hz, a column per antenna"
     )
-    range_offset_m: float = Field(0.0, description="Measured range less true range")
+    range_offset_m: float = Field(default=0.0, description="Measured range less true range")
 
 
 _DEFAULT_TAGS = tuple(
@@ -125,13 +130,13 @@ class Rig(Section):
     """Everything that is known before a flight. `Rig()` is the default hardware."""
 
     format: Literal[1] = 1
-    radio_start_s: float = Field(0.0, description="Time of radio sample 0 on the IMU's clock")
+    radio_start_s: float = Field(default=0.0, description="Time of radio sample 0 on the IMU's clock")
     chirp: Chirp = Chirp()
     hopping: Hopping = Hopping()
     terminal: Terminal = Terminal()
-    tags: tuple[Tag, ...] = Field(_DEFAULT_TAGS, min_length=3, max_length=16)
+    tags: tuple[Tag, ...] = Field(default=_DEFAULT_TAGS, min_length=3, max_length=16)
     imu: Imu = Imu()
-    extrinsic: Placement | None = Field(None, description="imu_T_tags, if it was measured by hand")
+    extrinsic: Placement | None = Field(default=None, description="imu_T_tags, if it was measured by hand")
     start: Start | None = None
     calibration: Calibration | None = None
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from marvel.errors import InputError
-from marvel.estimation.belief import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, Belief
+from marvel.estimation.belief import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, Belief
 from marvel.estimation.forecast import Forecast, no_state, quat_xyzw
 from marvel.estimation.methods import make_method
 from marvel.estimation.sensors import Sensors
 from marvel.estimation.settings import Settings
 from marvel.estimation.tracker import Method, Tracker
+from marvel.estimation.world import World
 from marvel.messages import BaroBatch, Fix, ImuBatch, RangefinderBatch, Ranges, State, Status, Update
 from marvel.rig import Rig
 
@@ -25,8 +26,9 @@ MIN_STEP_S = 0.02
 MAX_WAITING = 200
 MAX_CLOCK_GAP_S = 3600.0
 LOST_SIGMA_RAD = np.radians(10.0)
-# A pose is offered as tracked only once its uncertainty is this far inside the limits for lost.
-TRACKING_MARGIN = 0.6
+# A pose is offered as tracked only once its uncertainty is this far inside the limits for lost,
+# and stays so up to the second share.
+TRACKING_MARGIN, WEAK_MARGIN = 0.6, 0.75
 # A tracker that has been unusable for this long, though observations come, is replaced if it can be.
 REPLACE_AFTER_S = 3.0
 
@@ -46,7 +48,7 @@ class Estimator:
         self._recent: deque[tuple[float, Any]] = deque()
         self._tracker: Tracker | None = None
         self._forecast: Forecast | None = None
-        self._origin_m: np.ndarray | None = None  # of the world, in the tracker's frame
+        self._world: World | None = None
         self._lacking = "no radio fix has come yet"
         self._status = Status.INITIALISING
         self._tried_s = self._used_s = self._good_s = self._published_s = -np.inf
@@ -99,9 +101,7 @@ class Estimator:
             raise InputError("method `ranges` takes the input `ranges`, and every other method takes `fixes`")
         self._waiting.append((epoch_s, observation))
         if not self._has_imu:
-            return Update(
-                t_s, no_state(t_s, self._status, "no IMU sample has come yet", self._resets), {}, 0.0
-            )
+            return Update(t_s, no_state(t_s, "no IMU sample has come yet"), {}, 0.0)
         now_s = self._sensors.imu.samples.newest_s
         if abs(epoch_s - now_s) > MAX_CLOCK_GAP_S:
             raise InputError(
@@ -110,7 +110,8 @@ class Estimator:
                 "Set radio_start_s in the rig to the IMU's time."
             )
         self._catch_up(now_s)
-        state = self._state(now_s)
+        # The world begins with a published state, not with an update.
+        state = self._state(now_s) if self._world else no_state(now_s, self._lacking)
         return Update(t_s, state, self._calibration(), time.perf_counter() - began_s)
 
     def _catch_up(self, now_s: float) -> None:
@@ -141,6 +142,8 @@ class Estimator:
         rebuilds = self._tracker.rebuilds
         if self._tracker.advance(t_s, observation):
             self._used_s = now_s
+            if self._world and self._status == Status.TRACKING:
+                self._world.note(self._tracker)
         self._resets += self._tracker.rebuilds - rebuilds
         self._forecast = None
 
@@ -156,54 +159,55 @@ class Estimator:
         if tracker.trouble:
             self._lacking = tracker.trouble
             return
-        if self._tracker and self._origin_m is not None:
+        self._lacking = "checking the first estimate"
+        if self._tracker and self._world:
             self._resets += 1
-            if not tracker.knows_height:
-                # The terminal keeps the world's x and y, but only the old tracker knows its height.
-                self._origin_m[2] += (
-                    tracker.belief.point.position_m - self._tracker.belief.point.position_m
-                )[2]
+            self._world.adopt(tracker)
+            tracker.heights.blind_s += self._tracker.heights.blind_s
         self._tracker, self._forecast = tracker, None
         self._used_s, self._good_s = used_s + now_s - self._recent[-1][0], now_s
 
     def _state(self, t_s: float) -> State:
         if not self._tracker:
-            return no_state(t_s, self._status, self._lacking, self._resets)
-        self._forecast = self._forecast or Forecast(
-            self._tracker.belief, self._tracker.mount(), self._sensors.imu
-        )
+            return no_state(t_s, self._lacking)
+        self._forecast = self._forecast or Forecast(self._tracker)
         belief = self._forecast.at(t_s)
-        status, detail = self._judge(belief, self._tracker.trouble)
+        status, detail = self._judge(belief, self._tracker)
         if status != Status.LOST:
             self._good_s = t_s
-        if self._origin_m is None:
+        if not self._world:
             if status != Status.TRACKING:
-                return no_state(t_s, self._status, detail, self._resets)
-            self._origin_m = belief.point.position_m.copy()
+                self._lacking = detail
+                return no_state(t_s, detail)
+            self._world = World(self._tracker, belief.point.position_m)
         self._status = status
-        return self._forecast.state(belief, self._origin_m, status, detail, self._resets)
+        return self._forecast.state(belief, self._world.origin_m, status, detail, self._resets)
 
-    def _judge(self, belief: Belief, trouble: str) -> tuple[Status, str]:
+    def _judge(self, belief: Belief, tracker: Tracker) -> tuple[Status, str]:
         settings, silent_s = self._settings, belief.t_s - self._used_s
         doubt = belief.horizontal_sigma_m / settings.lost_sigma_m
         heading_doubt = float(belief.sigma(ATTITUDE).max() / LOST_SIGMA_RAD)
         limit = 1.0 if self._status in (Status.TRACKING, Status.COASTING) else TRACKING_MARGIN
         if silent_s > settings.lost_after_s:
             return Status.LOST, f"no usable radio fix for over {settings.lost_after_s:g} s"
-        if trouble:
-            return Status.LOST, trouble
+        if tracker.trouble:
+            return Status.LOST, tracker.trouble
+        if tracker.heights.sliding(belief.t_s):
+            return Status.LOST, "the barometer and the IMU disagree"
         if not heading_doubt < limit:
             return Status.LOST, "the heading is too uncertain: move the vehicle sideways and to and fro"
         if not doubt < limit:
             return Status.LOST, "the position is too uncertain"
         if silent_s > settings.coasting_after_s:
             return Status.COASTING, "no usable radio fix"
-        if doubt > TRACKING_MARGIN:
+        if doubt > (WEAK_MARGIN if self._status == Status.TRACKING else TRACKING_MARGIN):
             return Status.COASTING, "the radio holds the position only weakly"
+        if tracker.heights.blind_s and belief.sigma(POSITION)[2] > TRACKING_MARGIN * settings.lost_sigma_m:
+            return Status.TRACKING, "the height is uncertain: it takes a barometer or a rangefinder"
         return Status.TRACKING, ""
 
     def _calibration(self) -> dict[str, float | list[float]]:
-        if not self._tracker or self._origin_m is None:
+        if not self._tracker or not self._world:
             return {}
         mount, vector = self._tracker.mount(), self._tracker.belief.point.vector
         return {
@@ -213,5 +217,5 @@ class Estimator:
             "extrinsic_sigma_deg": float(np.degrees(mount.sigma_rad)),
             "gyro_bias_rad_s": vector[GYRO_BIAS].tolist(),
             "accel_bias_m_s2": vector[ACCEL_BIAS].tolist(),
-            **self._tracker.calibration(self._origin_m),
+            **self._tracker.calibration(self._world.origin_m),
         }

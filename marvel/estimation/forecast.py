@@ -4,16 +4,17 @@ import gtsam
 import numpy as np
 
 from marvel.estimation.belief import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Belief
-from marvel.estimation.imu import ImuHistory
-from marvel.estimation.tracker import Mount
+from marvel.estimation.tracker import Tracker
 from marvel.messages import State, Status
 
 
 class Forecast:
-    """One belief, integrated onward. Ask for times in rising order."""
+    """A tracker's newest belief, integrated onward. Ask for times in rising order."""
 
-    def __init__(self, belief: Belief, mount: Mount, imu: ImuHistory) -> None:
+    def __init__(self, tracker: Tracker) -> None:
+        belief, mount, imu = tracker.belief, tracker.mount(), tracker.sensors.imu
         self._belief = belief.inertial()
+        self._unmodelled = np.diag(tracker.unmodelled())
         self._mount = mount
         self._tags_quat_xyzw = quat_xyzw(mount.imu_T_tags[:3, :3])
         self._imu = imu
@@ -26,7 +27,7 @@ class Forecast:
                 self._motion.integrateMeasurement(accel, gyro, length_s)
             self._reached_s = t_s
         carried = self._belief.carried(self._motion, self._imu.densities(self._belief.t_s, t_s))
-        return Belief(t_s, carried.point, carried.cov)
+        return Belief(t_s, carried.point, carried.cov + self._unmodelled)
 
     def state(self, belief: Belief, origin_m: np.ndarray, status: Status, detail: str, resets: int) -> State:
         point, cov = belief.point, belief.cov
@@ -47,10 +48,10 @@ class Forecast:
         )
 
 
-def no_state(t_s: float, status: Status, detail: str, resets: int) -> State:
-    """A state with no pose in it."""
+def no_state(t_s: float, lacking: str) -> State:
+    """A state with no pose in it yet."""
     three, four, cov = np.full(3, np.nan), np.full(4, np.nan), np.full((3, 3), np.nan)
-    return State(t_s, status, detail, three, four, three, three, cov, cov, cov, four, resets, np.nan)
+    return State(t_s, Status.INITIALISING, lacking, three, four, three, three, cov, cov, cov, four, 0, np.nan)
 
 
 def quat_xyzw(rotation: np.ndarray) -> np.ndarray:

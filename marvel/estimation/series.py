@@ -4,6 +4,8 @@ import numpy as np
 
 # Long enough for the start-up, which looks back over the first motion.
 KEEP_S = 16.0
+# A stamp this far ahead is believed only once the next follows it. A corrupt one would block all others.
+LEAP_S = 2.0
 
 
 class Series:
@@ -13,6 +15,7 @@ class Series:
         self.times_s = np.empty(0)
         self.rows = np.empty((0, columns))
         self.skipped = 0
+        self._previous_s = -np.inf
 
     @property
     def newest_s(self) -> float:
@@ -21,14 +24,21 @@ class Series:
     def add(self, times_s: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Returns the times that were kept."""
         sound = np.isfinite(times_s) & np.isfinite(rows).all(axis=1)
-        latest_s = np.maximum.accumulate(np.concatenate([[self.newest_s], np.where(sound, times_s, -np.inf)]))
-        sound &= times_s > latest_s[:-1]
+        sound[sound] = self._in_order(times_s[sound].tolist())
         self.skipped += int((~sound).sum())
         # Cut by the samples that were here, so that however long a batch is, it stays whole.
         first = max(int(np.searchsorted(self.times_s, self.newest_s - KEEP_S)) - 1, 0)
         self.times_s = np.concatenate([self.times_s[first:], times_s[sound]])
         self.rows = np.concatenate([self.rows[first:], rows[sound]])
         return times_s[sound]
+
+    def _in_order(self, times_s: list[float]) -> list[bool]:
+        newest_s, verdicts = self.newest_s, []
+        for t_s in times_s:
+            follows = t_s - newest_s < LEAP_S or 0 < t_s - self._previous_s < LEAP_S or newest_s == -np.inf
+            verdicts.append(t_s > newest_s and follows)
+            newest_s, self._previous_s = t_s if verdicts[-1] else newest_s, t_s
+        return verdicts
 
     def within(self, start_s: float, end_s: float) -> tuple[np.ndarray, np.ndarray]:
         """The samples after `start_s`, up to and with `end_s`."""

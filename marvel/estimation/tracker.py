@@ -44,7 +44,7 @@ class Tracker(ABC):
         self.belief = prior
         self.rebuilds = 0
         self._slow = HEIGHT_STATES + slow
-        self._heights = Heights(sensors)
+        self.heights = Heights(sensors)
         self._window = Window(prior, self._slow, window, arms)
 
     @abstractmethod
@@ -67,12 +67,16 @@ class Tracker(ABC):
         """Why the estimate cannot be believed, whatever its covariance says; or empty."""
         return ""
 
+    def unmodelled(self) -> np.ndarray:
+        """Variances that the model leaves out, to be added to those of the published inertial states."""
+        return np.zeros(INERTIAL)
+
     def advance(self, t_s: float, observation: Any = None) -> bool:
         """Add a state at `t_s`. True if the observation held the position."""
         before = self.belief
         step = self._predict(t_s, observation)
         mount = self.mount()
-        self._heights.observe(
+        self.heights.observe(
             step, before.t_s, mount.imu_T_tags if mount.sigma_rad < MAX_MOUNT_SIGMA_RAD else None
         )
         used = observation is not None and self.observe(step, observation)

@@ -30,10 +30,13 @@ class Step:
     noise: np.ndarray  # the covariance that they gain
     measurements: list[Measurement] = field(default_factory=list)
 
-    def loosen(self, index: int, sigma: float) -> None:
-        """Let one slow state jump. `index` is its place in the error vector."""
-        self.noise[index - INERTIAL, index - INERTIAL] += sigma**2
-        self.belief.cov[index, index] += sigma**2
+    def loosen(self, states: int | slice, sigma: float) -> None:
+        """Let slow states jump, all by the same amount. `states` is their place in the error vector."""
+        jump = np.zeros(len(self.belief.cov))
+        jump[states] = sigma
+        cov, slow = np.outer(jump, jump), slice(INERTIAL, INERTIAL + len(self.noise))
+        self.noise += cov[slow, slow]
+        self.belief.cov[:] += cov
 
 
 class Window:

@@ -22,6 +22,10 @@ class Backend:
     def upload(self, array: np.ndarray) -> Any:
         return self.xp.asarray(array)
 
+    def to_complex(self, pairs: Any) -> Any:
+        """A complex64 copy of I and Q pairs. The array API has no such view, but NumPy and CuPy both do."""
+        return pairs.astype(np.float32, order="C").view(np.complex64)[..., 0]
+
     def download(self, array: Any) -> np.ndarray:
         return array if self.xp is np else self.xp.asnumpy(array)
 

@@ -1,8 +1,10 @@
-"""Dechirp and FFT, written once for NumPy and CuPy.
+"""Dechirp and Fourier transform, written once for NumPy and CuPy.
 
-Only a kilohertz around each tag matters, so a full FFT would be nearly all waste. One matrix product
-dechirps, mixes every band to zero and sums the samples in blocks; a small FFT of the blocks follows.
+Only a kilohertz around each tag matters, so a full FFT would be nearly all waste. The dechirped samples
+are mixed to zero and summed in blocks, and only the bins near zero are computed from the blocks.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -22,45 +24,58 @@ class DechirpKernel:
     def __init__(
         self, chirp: Chirp, sample_rate_hz: float, bands_hz: np.ndarray, backend: Backend, span_bins: int = 8
     ) -> None:
+        def table(values: np.ndarray) -> Any:
+            return backend.upload(np.ascontiguousarray(values, np.complex64))
+
         self._backend = backend
-        self._blocks = 8 * span_bins
-        self._block_length = round(chirp.duration_s * sample_rate_hz) // self._blocks
-        self._span = span_bins * OVERSAMPLING
-        u_s = np.arange(self._blocks * self._block_length).reshape(self._blocks, -1) / sample_rate_hz
-        cycles = chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5)
-        mixers = np.exp(-2j * np.pi * (cycles[..., None] + u_s[..., None] * bands_hz))
+        blocks = 8 * span_bins
+        length = round(chirp.duration_s * sample_rate_hz) // blocks
+        u_s = np.arange(blocks * length).reshape(blocks, length) / sample_rate_hz
+        down = np.exp(-2j * np.pi * chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5))
+        mixers = np.exp(-2j * np.pi * np.outer(u_s[0], bands_hz))
         # Least squares within each block, or the leak, some 70 dB up, would spill into the tags' bands.
-        mixers = mixers @ np.linalg.inv(mixers.conj().mT @ mixers) * self._block_length
-        # The last column is the plain mean, which measures the receiver's DC offset.
-        mixers = np.concatenate([mixers, np.full((*u_s.shape, 1), 1 / u_s.size)], axis=-1)
-        # As a real product, the samples need no conversion to complex: rows are I, Q; columns re, im.
-        from_i = np.concatenate([mixers.real, mixers.imag], axis=-1)
-        from_q = np.concatenate([-mixers.imag, mixers.real], axis=-1)
-        table = np.stack([from_i, from_q], axis=2).reshape(self._blocks, 2 * self._block_length, -1)
-        self._table = backend.upload(table.astype(np.float32))
-        self._dc_response = backend.upload(mixers[..., :-1].sum(axis=1).T.astype(np.complex64))
+        mixers = mixers @ np.linalg.inv(mixers.conj().T @ mixers) * length
+        # Mixers that repeat, as round shifts make them, let the periods be summed first, for all bands.
+        period = _common_period(bands_hz / sample_rate_hz, length)
+        self._down, self._mixers = table(down), table(mixers[:period])
+        self._fold = table(np.ones((1, length // period)))
+        self._sum_blocks, self._sum_samples = table(np.ones((1, blocks))), table(np.ones((length, 1)))
+        self._dc_response = table(down @ mixers / u_s.size)
+        self._to_block = table(np.exp(-2j * np.pi * np.outer(u_s[:, 0], bands_hz)))
+
         self.bin_hz = sample_rate_hz / (u_s.size * OVERSAMPLING)
-        bins_hz = np.arange(-self._span, self._span + 1) * self.bin_hz
-        to_middle = np.exp(2j * np.pi * bins_hz * (chirp.duration_s / 2 - u_s[0].mean()))
-        self._to_middle = backend.upload(to_middle.astype(np.complex64))
+        bins_hz = np.arange(-span_bins * OVERSAMPLING, span_bins * OVERSAMPLING + 1) * self.bin_hz
+        from_middle_s = u_s.mean(axis=1) - chirp.duration_s / 2
+        # As a product, these few bins cost a fraction of the FFT that holds them.
+        self._transform = table(np.exp(-2j * np.pi * np.outer(from_middle_s, bins_hz)))
+        differences = np.diff(np.eye(blocks), _DIFFERENCE_ORDER)
+        self._roughness = table(differences * np.sqrt(blocks / _DIFFERENCE_GAIN / differences.shape[1]))
 
     def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From (chirps, samples, 2) to spectra (chirps, bands, bins) and noise power (chirps, bands)."""
-        xp = self._backend.xp
-        used = self._backend.upload(samples)[:, : self._blocks * self._block_length, :]
-        blocks = xp.reshape(xp.astype(used, xp.float32), (samples.shape[0], self._blocks, -1))
-        parts = xp.permute_dims(xp.permute_dims(blocks, (1, 0, 2)) @ self._table, (1, 2, 0))
-        parts = xp.astype(parts, xp.complex64)
-        columns = parts.shape[1] // 2
-        sums = parts[:, :columns, :] + 1j * parts[:, columns:, :]
-        sums = sums[:, :-1, :] - xp.sum(sums[:, -1:, :], axis=-1, keepdims=True) * self._dc_response
-        whole = xp.fft.fft(sums, n=self._blocks * OVERSAMPLING)
-        near = xp.concat([whole[..., -self._span :], whole[..., : self._span + 1]], axis=-1)
-        rough = xp.abs(xp.diff(sums, n=_DIFFERENCE_ORDER, axis=-1)) ** 2
-        noise = xp.mean(rough, axis=-1, keepdims=True) * (self._blocks / _DIFFERENCE_GAIN)
-        both = xp.concat([near * self._to_middle, xp.astype(noise, xp.complex64)], axis=-1)
-        result = self._backend.download(both)
+        xp, (blocks, bands) = self._backend.xp, self._to_block.shape
+        periods, period = self._fold.shape[1], self._mixers.shape[0]
+        used = self._backend.upload(samples)[:, : blocks * periods * period, :]
+        signal = xp.reshape(self._backend.to_complex(used), (-1, *self._down.shape))
+        dc = self._sum_blocks @ signal @ self._sum_samples
+        signal *= self._down
+        if periods > 1:
+            signal = self._fold @ xp.reshape(signal, (-1, periods, period))
+        sums = xp.reshape(xp.reshape(signal, (-1, period)) @ self._mixers, (-1, blocks, bands))
+        sums = (sums - dc * self._dc_response) * self._to_block
+        sums = xp.reshape(xp.permute_dims(sums, (0, 2, 1)), (-1, blocks))
+        rough = sums @ self._roughness
+        noise = xp.sum(rough * xp.conj(rough), axis=1, keepdims=True)
+        result = self._backend.download(xp.concat([sums @ self._transform, noise], axis=1))
+        result = result.reshape(-1, bands, result.shape[1])
         return result[..., :-1], result[..., -1].real
+
+
+def _common_period(cycles_per_sample: np.ndarray, length: int) -> int:
+    """The fewest samples that divide `length` and hold whole cycles of every band; failing that, `length`."""
+    periods = np.array([period for period in range(1, length + 1) if length % period == 0])
+    cycles = np.outer(periods, cycles_per_sample)
+    return int(periods[(np.abs(cycles - cycles.round()) < 1e-12).all(axis=1)].min(initial=length))
 
 
 class Dechirper:

@@ -5,6 +5,7 @@ import numpy as np
 from marvel.constants import LIGHT_M_S
 from marvel.errors import InputError
 from marvel.messages import ChirpValues, Phases
+from marvel.radio.health import without_deaf_antennas
 from marvel.radio.peaks import peak_position
 from marvel.rig import Rig
 
@@ -62,6 +63,7 @@ class DopplerRemover:
     def __call__(self, chirps: ChirpValues) -> Phases:
         if chirps.values.shape != (len(self._hz_per_ppm), *self._correction.shape):
             raise InputError("the chirp values were made with another rig: give every node the same one")
+        chirps = without_deaf_antennas(chirps)
         values = chirps.values * self._correction
         tags, count, antennas = values.shape
         steady = values * np.exp(-2j * np.pi * np.outer(chirps.tone_hz, self._times_s))[..., None]

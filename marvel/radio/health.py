@@ -1,11 +1,22 @@
-"""Naming the tags and antennas that have gone silent."""
+"""Finding and naming the tags and antennas that have gone silent."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from marvel.messages import Fix
+from marvel.messages import ChirpValues, Fix
 
 # Shorter silences are fades.
 SILENT_SWEEPS = 10
+# Mean power over the noise's: an antenna below the first is deaf, if another is above the second.
+DEAF_POWER, HEARING_POWER = 1.7, 8.0
+
+
+def without_deaf_antennas(chirps: ChirpValues) -> ChirpValues:
+    """An antenna that has come off may still hear the leak through its cable, but it hears no tag."""
+    power = (np.abs(chirps.values) ** 2).mean(axis=(0, 1))
+    deaf = (power < DEAF_POWER) & (power.max() > HEARING_POWER)
+    return replace(chirps, values=chirps.values * ~deaf) if deaf.any() else chirps
 
 
 class RadioHealth:

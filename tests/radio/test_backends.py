@@ -35,6 +35,10 @@ class StrictDevice(Backend):
         self.transfers.append("up")
         return self.xp.asarray(array, device=self.xp.Device("device1"))
 
+    def to_complex(self, pairs):
+        pairs = self.xp.astype(self.xp.astype(pairs, self.xp.float32), self.xp.complex64)
+        return pairs[..., 0] + 1j * pairs[..., 1]
+
     def download(self, array):
         assert array.device == self.xp.Device("device1")
         self.transfers.append("down")
@@ -102,14 +106,10 @@ def test_the_real_cupy_has_every_name_that_the_kernels_use():
     cupy = pytest.importorskip("cupy", reason="install the `gpu` extra; this test needs no GPU")
     source = "".join(Path(module.__file__).read_text() for module in (dechirp, angle_search))
     names = set(re.findall(r"\bxp\.([\w.]+)", source))
-    assert {"fft.fft", "linalg.solve"} < names
-    # CuPy's `fft` cannot be imported without the CUDA libraries, so its list of names is read as text.
-    fft_source = (Path(cupy.__file__).parent / "fft" / "__init__.py").read_text()
+    assert {"permute_dims", "linalg.solve"} < names
+    names |= {"ndarray.astype", "ndarray.view", "asarray", "asnumpy"}  # of Backend itself
     for name in names:
-        if name.startswith("fft."):
-            assert re.search(rf"import {name.removeprefix('fft.')}\b", fft_source), name
-        else:
-            functools.reduce(getattr, name.split("."), cupy)
+        functools.reduce(getattr, name.split("."), cupy)
 
 
 def test_the_real_cupy_without_a_gpu_falls_back():

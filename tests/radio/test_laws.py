@@ -149,7 +149,9 @@ def test_the_direct_path_is_the_earliest_and_not_the_strongest(gain, later_m, ph
 
 
 @pytest.mark.parametrize("tone_hz", [-400, -61, 0, 17, 300])
-@pytest.mark.parametrize(("chirp", "rate_hz"), [(Chirp(), 6.25e6), (Chirp(spreading_factor=10), 5e6)])
+@pytest.mark.parametrize(
+    ("chirp", "rate_hz"), [(Chirp(), 6.25e6), (Chirp(), 6.144e6), (Chirp(spreading_factor=10), 5e6)]
+)
 def test_dechirp_gives_a_tones_frequency_size_and_phase_at_the_middle(chirp, rate_hz, tone_hz):
     u_s = np.arange(round(chirp.duration_s * rate_hz)) / rate_hz
     cycles = chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5) + 1e6 * u_s

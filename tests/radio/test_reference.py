@@ -36,11 +36,14 @@ def test_dechirp_finds_the_preamble_and_sync_word_of_a_real_packet(reference_dat
     rate_hz, chirp = 2e6, Chirp(spreading_factor=11, bandwidth_hz=125e3, slot_s=0.02)
     samples = np.fromfile(reference_data / "lora-iq" / "hello_sf11_bw125_2msps.cs8", np.int8).reshape(-1, 2)
     length, first = round(chirp.duration_s * rate_hz), round(0.279 * rate_hz)
-    # Neither the symbols' timing nor the carrier is known, so the span is all 2048 bins.
-    kernel = DechirpKernel(chirp, rate_hz, np.zeros(1), Backend(), span_bins=1024)
 
     def peaks(start):
-        power = np.abs(kernel(samples[start : start + 8 * length].reshape(8, length, 2))[0][:, 0]) ** 2
+        """Neither the symbols' timing nor the carrier is known, so 32 bands of 64 bins cover the channel."""
+        symbols, spectra = samples[start : start + 8 * length].reshape(8, length, 2), []
+        for band_hz in np.arange(-1024, 1024, 64) / chirp.duration_s:
+            kernel = DechirpKernel(chirp, rate_hz, np.array([band_hz]), Backend(), span_bins=32)
+            spectra.append(kernel(symbols)[0][:, 0, :-1])
+        power = np.abs(np.concatenate(spectra, axis=1)) ** 2
         return peak_position(power) / OVERSAMPLING, power.max(axis=1) / power.mean(axis=1)
 
     bins, prominence = peaks(first)

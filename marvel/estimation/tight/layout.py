@@ -11,6 +11,8 @@ class Layout:
         self.ambiguities_m = self._take(tags)
         # Multipath: of each tag's carrier and of all; fast and slow of the range, and of each cosine.
         self.multipath = self._take(tags + 1 + 2 * (1 + axes))
+        # How the range and each cosine differ while other antennas work than at the start.
+        self.shifts = self._take(1 + axes)
         self.slow = self.size - FIRST_SLOW
         self.terminal_m = self._take(3)
         self.terminal_yaw = self._take(1).start

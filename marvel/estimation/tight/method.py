@@ -1,5 +1,6 @@
 """Starting the tight method: from no prior, or from a pose measured by hand."""
 
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,13 +25,14 @@ from marvel.estimation.tight.layout import Layout
 from marvel.estimation.tight.start_data import StartData
 from marvel.estimation.tight.start_fit import MOUNT, TIME_OFFSET, Fits, StartFit
 from marvel.estimation.tight.tracker import TightTracker
+from marvel.estimation.tight.trust import DISAGREE, plausible
 from marvel.estimation.tracker import blank_prior
 from marvel.messages import Fix
 from marvel.rig import Rig
 
 MIN_SPAN_S, MAX_FIX_GAP_S, MAX_EPOCHS = 2.5, 1.0, 45
-# Under this much change of the specific force, averaged over half a second, nothing has moved.
-MIN_FORCE_CHANGE_M_S2 = 0.08
+# Under this much change of the specific force (over half seconds) and of the range rate, nothing moved.
+MIN_FORCE_M_S2, MIN_RATE_M_S = 0.08, 0.15
 MAX_HEADING_SIGMA_RAD = np.radians(8.0)
 # A rival fit this far from the best in attitude must cost this much more, or the start is ambiguous.
 RIVAL_RAD, RIVAL_COST = np.radians(12.0), 16.0
@@ -62,16 +64,21 @@ class TightMethod:
             return self._manual(epochs[0][1])
         if epochs[-1][0] - epochs[0][0] < MIN_SPAN_S:
             return f"too few radio fixes: {MIN_SPAN_S:g} s without a gap are needed"
-        if not self._has_moved(epochs[0][0], epochs[-1][0]):
+        if not self._has_moved(epochs):
             return "no motion: pick the vehicle up, then move it about, turn it and tilt it"
         return self._online(epochs[:: -(1 + (len(epochs) - 1) // MAX_EPOCHS)][::-1])
 
-    def _has_moved(self, start_s: float, end_s: float) -> bool:
+    def _has_moved(self, epochs: Sequence[tuple[float, Fix]]) -> bool:
+        start_s, end_s = epochs[0][0], epochs[-1][0]
         force = self._sensors.imu.samples.within(start_s, end_s)[1][:, 3:]
         if len(force) < 10 * (end_s - start_s):
             return False
         means = [part.mean(axis=0) for part in np.array_split(force, int(2 * (end_s - start_s)))]
-        return bool(np.linalg.norm(np.std(means, axis=0)) > MIN_FORCE_CHANGE_M_S2)
+        # In flight the force stays along the thrust, whatever the path, so the radio is asked too.
+        rates_m_s = [np.nanmean(fix.range_rate_m_s) for _, fix in epochs]
+        return bool(
+            np.linalg.norm(np.std(means, axis=0)) > MIN_FORCE_M_S2 or np.std(rates_m_s) > MIN_RATE_M_S
+        )
 
     def _online(self, epochs: Sequence[tuple[float, Fix]]) -> TightTracker | str:
         slips = np.zeros((len(epochs), len(self._rig.tags)), bool)
@@ -134,12 +141,13 @@ class TightMethod:
     ) -> TightTracker:
         """`start` is over the fit's unknowns; the other states get their priors here."""
         layout, geometry = self._layout, self._geometry
-        errors = multipath.Multipath(len(self._rig.tags), geometry.cosine_noise, spread)
+        errors = multipath.Multipath(geometry, spread)
         vector, cov = blank_prior(layout.size)
         sigma = np.zeros(layout.size)
         # The clock's phase is one with the ambiguities, so it starts at zero by definition.
         vector[layout.clock], sigma[layout.clock] = (0, clock_ppm), (1e-3, 5.0)
         sigma[layout.ambiguities_m], sigma[layout.multipath] = 0.1, errors.sigmas
+        sigma[layout.shifts] = 1e-3
         sigma[layout.terminal_m], sigma[layout.terminal_yaw] = terminal_sigmas[:3], terminal_sigmas[3]
         sigma[layout.offsets] = RANGE_OFFSET_SIGMA_M, *(COSINE_OFFSET_SIGMA * geometry.cosine_noise)
         cov += np.diag(sigma**2)
@@ -150,17 +158,17 @@ class TightMethod:
 
 
 def _unbroken(epochs: list[tuple[float, Fix]]) -> list[tuple[float, Fix]]:
-    """The epochs since the last long gap."""
+    """The epochs since the last long gap, of those heard by the same antennas as most of the latest."""
+    usual = statistics.mode([fix.antennas_ok.tobytes() for _, fix in epochs[-10:]] or [b""])
+    epochs = [(t_s, fix) for t_s, fix in epochs if fix.antennas_ok.tobytes() == usual]
     gaps = np.flatnonzero(np.diff([t_s for t_s, _ in epochs]) > MAX_FIX_GAP_S)
     return epochs[gaps[-1] + 1 :] if len(gaps) else epochs
 
 
 def _judge(fits: Fits, prior_sigma: np.ndarray, rows: int) -> str:
     """What the best fit lacks, or an empty string."""
-    if not fits.cost[0] < MAX_COST_PER_ROW * rows:
-        return (
-            "the radio and the IMU disagree: check the rig, the antenna cables and the IMU's units and clock"
-        )
+    if not (fits.cost[0] < MAX_COST_PER_ROW * rows and plausible(fits.vector[0])):
+        return f"{DISAGREE}: check the rig, the antenna cables and the IMU's axes, units and clock"
     scale = max(fits.cost[0] / rows, 1.0)
     cov = scale * np.linalg.inv(fits.information[0] + np.diag(prior_sigma**-2.0))[:INERTIAL, :INERTIAL]
     by_start = fits.last_attitude_jacobian[0]

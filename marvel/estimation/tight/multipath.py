@@ -6,6 +6,8 @@ these biases forget with distance, and a hover cannot average them away.
 
 import numpy as np
 
+from marvel.estimation.tight.geometry import Geometry
+
 # The fast errors scale with the scene, which shows in how much the tags disagree about the angle.
 MIN_SPREAD, OPEN_SPREAD, USUAL_SPREAD, MAX_SPREAD = 0.008, 0.012, 0.02, 0.1
 SPREAD_SMOOTHING = 0.03
@@ -15,11 +17,12 @@ CREEP_M_S = 0.01  # people and doors move, even if the vehicle does not
 
 # The ground's reflection changes this many times faster with height than along the ground.
 CLIMB_WEIGHT = 5.0
+GROUND_COSINE = 0.07  # how far it pulls an elevation, alike for all tags
 
 # Standard deviation and the distance to forget over. A cosine's deviation is in units of the spread.
 CARRIER_OWN_M, CARRIER_COMMON_M = (0.0055, 0.3), (0.01, 3.0)
 RANGE_FAST_M, RANGE_SLOW_M = (0.25, 0.5), (0.12, 5.0)
-COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.35, 2.5)
+COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.3, 2.5)
 # What is new with every sweep, for one tag.
 CARRIER_WHITE_M, RANGE_WHITE_M, COSINE_WHITE = 0.003, 0.35, 0.8
 
@@ -30,9 +33,10 @@ def spread(cosines: np.ndarray) -> float:
 
 
 class Multipath:
-    def __init__(self, tags: int, cosine_noise: np.ndarray, first_spread: float) -> None:
-        self._tags = tags
-        self._cosine_noise = cosine_noise
+    def __init__(self, geometry: Geometry, first_spread: float) -> None:
+        self._tags = tags = len(geometry.tag_weights)
+        self._cosine_noise = cosine_noise = geometry.cosine_noise
+        self._upright = np.abs(geometry.axes[:, 2])
         self._spread = first_spread
         models = [CARRIER_OWN_M] * tags + [CARRIER_COMMON_M, RANGE_FAST_M, RANGE_SLOW_M]
         self._sigmas, self._lengths_m = np.array(models + [COSINE_FAST, COSINE_SLOW] * len(cosine_noise)).T
@@ -60,6 +64,7 @@ class Multipath:
     def sigmas(self) -> np.ndarray:
         # Reflectors that are near enough to make the tags disagree also bias them alike, for longer.
         cosines = np.outer(self.cosine_sigmas, [1, min(self.spread / USUAL_SPREAD, 2)])
+        cosines[:, 1] += self._upright * GROUND_COSINE / COSINE_SLOW[0]
         return self._sigmas * np.concatenate(
             [np.full(self._tags, self.harshness), np.ones(3), cosines.ravel()]
         )
@@ -80,6 +85,8 @@ class Multipath:
         distances_m = np.full(len(self._sigmas), fresh_m.mean())
         # The carrier's error turns with every centimetre, sway or not.
         distances_m[: self._tags] = moved_m + CREEP_M_S * dt_s
-        distances_m[self._tags] += CLIMB_WEIGHT * abs((after_m - before_m)[:, 2].mean())
+        climb_m = CLIMB_WEIGHT * abs((after_m - before_m)[:, 2].mean())
+        distances_m[self._tags] += climb_m
+        distances_m[self._tags + 4 :: 2] += self._upright * climb_m
         decay = np.exp(-distances_m / self._lengths_m)
         return decay, self.sigmas**2 * (1 - decay**2)

@@ -43,12 +43,13 @@ class StartData:
         places_m = median_filter([geometry.locate(fix) for fix in fixes], size=(3, 1), mode="nearest")
         self.places_m = gaussian_filter1d(places_m, 2.0, axis=0, mode="nearest")
         self.spread = self._spread(geometry, per_tag[..., 1])
-        self._errors = multipath.Multipath(self.tags, geometry.cosine_noise, self.spread)
+        self._errors = multipath.Multipath(geometry, self.spread)
 
         centre = np.nanmedian(per_tag, axis=1)
         self._centre_sigmas = np.r_[
             multipath.RANGE_FAST_M[0], multipath.COSINE_FAST[0] * self._errors.cosine_sigmas
         ]
+        self._centre_sigmas[1:] += multipath.GROUND_COSINE * np.abs(geometry.axes[:, 2])
         wild = np.abs(centre - median_filter(centre, size=(5, 1), mode="nearest")) > 5 * self._centre_sigmas
         self._radio_s = (np.array([fix.index for fix in fixes]) - fixes[0].index) * rig.sweep_s
         self._m_per_us = 1e-6 * rig.carrier_m_per_clock_s

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from marvel.estimation.belief import GYRO_BIAS, POSITION, Belief, Measurement, Point, linear
+from marvel.estimation.belief import (
+    ATTITUDE,
+    GYRO_BIAS,
+    INERTIAL,
+    POSITION,
+    Belief,
+    Measurement,
+    Point,
+    linear,
+)
 from marvel.estimation.sensors import Sensors
 from marvel.estimation.tight import multipath
 from marvel.estimation.tight.factors import sight_tags, sweep_measurement
@@ -10,6 +19,7 @@ from marvel.estimation.tight.geometry import Geometry
 from marvel.estimation.tight.layout import Layout
 from marvel.estimation.tight.rest import rest_measurement
 from marvel.estimation.tight.slips import Slips
+from marvel.estimation.tight.trust import DISAGREE, Dissent, plausible
 from marvel.estimation.tracker import FIRST_SLOW, Mount, Tracker
 from marvel.estimation.window import Step
 from marvel.messages import Fix
@@ -21,8 +31,12 @@ AMBIGUITY_WALK_M_SQRT_S, FRESH_AMBIGUITY_M = 2e-4, 0.5
 ROBUST_SIGMAS, GATE_SIGMAS = 2.0, 5.0
 # With a position this unsure, as a share of the range, the angle is too far from linear to use.
 MAX_LINEAR_SHARE = 0.15
-# The running share of sweeps that contradict the estimate, above which it is not to be believed.
-DISSENT_SMOOTHING, MAX_DISSENT = 0.1, 0.5
+# Each antenna has its own phase error, so losing one moves the range [m] and each cosine by about this.
+ANTENNA_SHIFT_M, ANTENNA_SHIFT = 0.2, 0.04
+# A real IMU's axes are a little out of true and of scale, which no state stands for.
+IMU_AXES_SIGMA_RAD = np.radians([0.15, 0.15, 0.6])
+# With no height sensor the radio holds the height, and the ground's reflection leads it astray.
+BLIND_HEIGHT_M_SQRT_S, ELEVATION_SIGMA_RAD = 0.3, 0.07
 
 
 class TightTracker(Tracker):
@@ -41,7 +55,8 @@ class TightTracker(Tracker):
         self._geometry = Geometry(rig)
         self._slips = Slips(rig)
         self._radio_s: float | None = None  # on the radio's own clock, at the newest state
-        self._dissent = 0.0
+        self._dissent = Dissent()
+        self._first_antennas = self._other_antennas = b""
         self._mount: tuple[Belief, Mount] | None = None
         tags, others = len(rig.tags), 1 + len(self._geometry.axes)
         # What the states that are not geometry add to each carrier, the range and each cosine.
@@ -53,13 +68,22 @@ class TightTracker(Tracker):
 
     @property
     def trouble(self) -> str:
-        return "the radio and the IMU disagree" if self._dissent > MAX_DISSENT else ""
+        return DISAGREE if self._dissent.doubted or not plausible(self.belief.point.vector) else ""
 
     def mount(self) -> Mount:
         belief, part = self.belief, self._layout.mount
         if self._mount is None or self._mount[0] is not belief:
             self._mount = belief, self._geometry.mount(belief.point.vector[part], belief.cov[part, part])
         return self._mount[1]
+
+    def unmodelled(self) -> np.ndarray:
+        variances, vector = np.zeros(INERTIAL), self.belief.point.vector
+        variances[ATTITUDE] = IMU_AXES_SIGMA_RAD**2
+        range_m = np.linalg.norm(vector[POSITION] - vector[self._layout.terminal_m])
+        variances[POSITION][2] = min(
+            BLIND_HEIGHT_M_SQRT_S**2 * self.heights.blind_s, (ELEVATION_SIGMA_RAD * range_m) ** 2
+        )
+        return variances
 
     def calibration(self, origin_m: np.ndarray) -> dict[str, float | list[float]]:
         layout, vector = self._layout, self.belief.point.vector
@@ -73,6 +97,7 @@ class TightTracker(Tracker):
     def drift(self, dt_s: float, predicted: Point, fix: Fix | None) -> tuple[np.ndarray, np.ndarray]:
         layout = self._layout
         decay, variance = np.ones(layout.size), np.zeros(layout.size)
+        variance[layout.shifts] = 1e-10 * dt_s
         variance[layout.ambiguities_m] = AMBIGUITY_WALK_M_SQRT_S**2 * dt_s
         places_m = self._tag_places(self.belief.point), self._tag_places(predicted)
         decay[layout.multipath], variance[layout.multipath] = self._multipath.drift(dt_s, *places_m)
@@ -95,7 +120,18 @@ class TightTracker(Tracker):
             return False
         if rest := rest_measurement(self.sensors.imu, step.belief):
             step.measurements.append(rest)
+        self._follow_antennas(step, fix.antennas_ok.tobytes())
         return self._fuse(step, fix, heard)
+
+    def _follow_antennas(self, step: Step, working: bytes) -> None:
+        shifts, others = self._layout.shifts, 1 + len(self._geometry.axes)
+        self._first_antennas = self._first_antennas or working
+        changed = working != self._first_antennas
+        self._errors[-others:, shifts] = changed * np.eye(others)
+        if changed and working != self._other_antennas:
+            self._other_antennas = working
+            for index in range(shifts.start, shifts.stop):
+                step.loosen(index, ANTENNA_SHIFT_M if index == shifts.start else ANTENNA_SHIFT)
 
     def _fuse(self, step: Step, fix: Fix, heard: np.ndarray) -> bool:
         """Adds a row for each tag's carrier, and one each for the tags' mean range and cosines."""
@@ -117,16 +153,18 @@ class TightTracker(Tracker):
         predicted = mix @ values.ravel() + errors @ belief.point.vector
         cov = jacobian @ belief.cov @ jacobian.T + np.diag(sigmas**2)
 
-        afresh = self._slips.mend(fix, heard, predicted[:count] - fix.carrier_m[heard], cov[:count, :count])
-        for row in np.flatnonzero(afresh):
-            step.loosen(
-                self._layout.ambiguities_m.start + heard[row], FRESH_AMBIGUITY_M + cov[row, row] ** 0.5
-            )
+        slips = self._slips.mend(fix, heard, predicted[:count] - fix.carrier_m[heard], cov[:count, :count])
+        ambiguities, fresh_m = self._layout.ambiguities_m, FRESH_AMBIGUITY_M + cov[0, 0] ** 0.5
+        for tag in heard[slips.afresh]:
+            step.loosen(ambiguities.start + tag, fresh_m)
+        if slips.together:
+            step.loosen(ambiguities, fresh_m)
         wanted = np.concatenate(
             [(fix.carrier_m + self._slips.offsets_m)[heard], (shares * measured).sum(axis=0)]
         )
         surprises = (np.abs(predicted - wanted) / np.sqrt(cov.diagonal()))[count:]
         weights = 1 / sigmas
+        weights[:count] *= slips.usable
         weights[count:] *= (surprises < GATE_SIGMAS) / np.sqrt(np.maximum(surprises / ROBUST_SIGMAS, 1))
         column = weights[:, None]
         step.measurements.append(
@@ -134,8 +172,7 @@ class TightTracker(Tracker):
                 self._geometry, self._layout, turn_rad_s, column * mix, column * errors, weights * wanted
             )
         )
-        dissents = surprises.max() > 3 or 2 * afresh.sum() > count
-        self._dissent += DISSENT_SMOOTHING * (dissents - self._dissent)
+        self._dissent.add(surprises.max(), slips.contradicting / count)
         return bool(surprises.max() < GATE_SIGMAS)
 
     def _weigh_tags(self, fix: Fix, heard: np.ndarray, misses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,181 @@
+"""The estimator when its inputs, or GTSAM, fail."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from actors.estimator import Estimator as EstimatorNode
+from cli.shipped import CONFIGS
+from graph.testing import Harness
+from marvel.errors import InputError
+from marvel.estimation import estimator, window
+from marvel.estimation.series import KEEP_S
+from marvel.messages import Status
+from marvel.simulation.scenario import Scenario
+from tests.estimation.flights import fly, samples, take
+
+TRACKING, COASTING, LOST = Status.TRACKING, Status.COASTING, Status.LOST
+
+
+def sigma_m(state):
+    return np.sqrt(np.trace(state.position_cov_m2))
+
+
+@pytest.mark.parametrize("vibration", [0, 1, 3])
+def test_standing_still_or_only_vibrating_it_names_the_motion_that_it_lacks(vibration):
+    run = fly(motion="still", handheld_s=0, vibration=vibration, duration_s=6)
+    assert run.statuses() == {Status.INITIALISING}
+    assert "move" in run.at(6).detail and np.isnan(run.at(6).position_m).all()
+
+
+def test_already_flying_it_starts():
+    run = fly(duration_s=22, fix=lambda fix: fix if fix.t_s > 10 else None)
+    assert run.at(22).status == TRACKING and run.score.while_tracking.position_max_m < 1.5
+
+
+def test_too_few_fixes_never_track():
+    run = fly(fix=lambda fix: fix if fix.index % 30 < 2 else None)
+    assert run.statuses() == {Status.INITIALISING} and "too few radio fixes" in run.at(14).detail
+
+
+def test_clocks_far_apart_are_one_error_that_names_both():
+    with pytest.raises(InputError, match=r"radio's time is 1700000000.* IMU's 0\.1 s.*radio_start_s"):
+        fly(fix=lambda fix: replace(fix, epoch_s=fix.epoch_s + 1.7e9))
+
+
+def test_fixes_wait_for_a_missing_imu_in_a_bounded_queue(monkeypatch):
+    monkeypatch.setattr(estimator, "MAX_WAITING", 20)
+    run = fly(imu=lambda batch: take(batch, slice(0)))
+    assert "no IMU sample" in run.updates[-1].state.detail
+    assert max(len(each) for each in vars(run.estimator).values() if isinstance(each, deque)) == 20
+
+
+def test_the_uncertainty_does_not_depend_on_the_imus_rate():
+    slow, fast = (fly(imu_rate_hz=rate_hz, duration_s=9).at(9) for rate_hz in (100, 400))
+    assert sigma_m(fast) == pytest.approx(sigma_m(slow), rel=0.1)
+
+
+def test_repeated_swapped_and_non_finite_samples_and_a_gap_are_counted():
+    def damage(batch):
+        match round(batch.t_s * 10):
+            case 70:
+                return take(batch, [0, 1, 1, 2, 3, 5, 4, 6, 7, 8, 9])
+            case 80:
+                return replace(batch, accel_m_s2=np.r_[[[np.nan, 0, np.inf]], batch.accel_m_s2[1:]])
+            case 90 | 91 | 92:
+                return take(batch, slice(0))
+        return batch
+
+    run = fly(imu=damage)
+    assert run.estimator.counts()["imu_skipped"] == 3 and run.estimator.counts()["imu_gaps"] == 1
+    assert run.at(14).status == TRACKING and run.score.while_tracking.position_max_m < 1
+
+
+def test_one_sample_stamped_far_ahead_does_not_block_the_rest():
+    def damage(batch):
+        return replace(batch, times_s=batch.times_s + 500 * (np.abs(batch.times_s - 8.05) < 0.001))
+
+    run = fly(imu=damage)
+    assert run.states[-1].t_s == pytest.approx(14, abs=0.03) and run.statuses(6) == {TRACKING}
+    assert run.estimator.counts()["imu_skipped"] == 1
+
+
+def test_after_three_seconds_without_radio_it_tracks_within_two_in_the_same_world():
+    run = fly(duration_s=22, faults=[{"kind": "radio_gap", "start_s": 14, "duration_s": 3}])
+    assert run.statuses(15.2, 16.9) == {COASTING} and run.statuses(19) == {TRACKING}
+    assert sigma_m(run.at(16.9)) > 1.2 * sigma_m(run.at(14))
+    assert np.linalg.norm(run.offset_m(19, 22) - run.offset_m(11, 14)) < 0.4
+    assert run.at(22).resets == 0
+
+
+def test_a_gap_longer_than_the_window_is_lost_by_the_deadline_and_recovers_unaided():
+    run = fly(duration_s=40, fix=lambda fix: None if 12 < fix.t_s < 30 else fix)
+    assert run.statuses(17.1, 30) == {LOST} and run.statuses(36) == {TRACKING}
+    assert run.score.while_tracking.position_max_m < 1.5
+    assert np.linalg.norm(run.offset_m(36, 40) - run.offset_m(8, 12)) < 0.7
+    assert np.ptp(run.estimator._sensors.imu.samples.times_s) < KEEP_S + 1
+
+
+def test_when_gtsam_throws_it_rebuilds_announces_a_reset_and_tracks_on(monkeypatch):
+    add = window.Window.add
+
+    def failing(self, step):
+        if 10 < step.belief.t_s < 10.1:
+            raise RuntimeError("Indeterminant linear system detected")
+        return add(self, step)
+
+    monkeypatch.setattr(window.Window, "add", failing)
+    node = Harness(EstimatorNode, {"rig": CONFIGS / "rigs" / "default.yaml"}, restarts=2)
+    for tick, fix in samples(Scenario(duration_s=14, handheld_s=6))[1]:
+        for port, message in {"baro": tick.baro, "imu": tick.imu, "fixes": fix}.items():
+            node.feed(port, message)
+    states = [state for batch in node.sent["states"] for state in batch.states if state.t_s > 9]
+    assert {state.status for state in states} == {TRACKING}
+    assert (states[0].resets, states[-1].resets) == (2, 3) and "reset at" in node.warnings[0]
+    assert np.linalg.norm(np.diff([state.position_m for state in states], axis=0), axis=1).max() < 0.4
+
+
+@pytest.mark.parametrize("kind", ["dead_tag", "dead_antenna", "interference"])
+def test_it_goes_on_with_what_is_left(kind):
+    run = fly(faults=[{"kind": kind, "start_s": 7}])
+    assert run.statuses(6) == {TRACKING} and run.score.best_fit.position_mean_m < 0.4
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda batch: replace(batch, accel_m_s2=batch.accel_m_s2 * [1, 1, -1]),
+        lambda batch: replace(batch, gyro_rad_s=batch.gyro_rad_s[:, [1, 0, 2]]),
+    ],
+    ids=["one axis mirrored", "gyro axes swapped"],
+)
+def test_an_imu_that_contradicts_the_radio_is_never_tracked(damage):
+    run = fly(imu=damage, duration_s=9)
+    assert TRACKING not in run.statuses() and "disagree" in run.at(9).detail
+
+
+def test_a_burst_of_false_turning_is_lost_within_half_a_second_and_then_found_again():
+    def burst(batch):
+        return replace(batch, gyro_rad_s=batch.gyro_rad_s + 10.0 * (round(batch.t_s * 10) == 120))
+
+    run = fly(imu=burst, duration_s=30)
+    assert run.statuses(12.4, 14) == {LOST} and run.at(30).status == TRACKING and run.at(30).resets == 1
+    turn = Rotation.from_quat(run.at(30).quat_xyzw) * run.truth.rotation[-1].inv()
+    assert np.degrees(turn.magnitude()) < 8
+    assert np.linalg.norm(run.offset_m(28, 30) - run.offset_m(8, 11.8)) < 1
+
+
+def test_a_shock_that_leaves_a_false_climb_is_caught_and_the_height_comes_back():
+    def shock(batch):
+        return replace(batch, accel_m_s2=batch.accel_m_s2 * (1 + 3 * (round(batch.t_s * 10) == 120)))
+
+    run = fly(imu=shock, duration_s=30)
+    assert LOST in run.statuses(12, 14) and run.at(30).status == TRACKING
+    assert abs((run.offset_m(28, 30) - run.offset_m(8, 11.8))[2]) < 0.5
+
+
+def test_a_step_in_air_pressure_is_not_a_change_of_height():
+    def door(batch):
+        return replace(batch, pressure_pa=batch.pressure_pa + 25 * (batch.t_s > 10))
+
+    run = fly(baro=door)
+    assert run.statuses(6) == {TRACKING} and abs((run.offset_m(13, 14) - run.offset_m(8, 10))[2]) < 0.4
+
+
+def test_ranges_that_leap_and_stay_are_not_believed():
+    run = fly(fix=lambda fix: replace(fix, range_m=fix.range_m + 30 * (fix.t_s > 10)))
+    assert TRACKING not in run.statuses(11.5, 13) and run.score.while_tracking.position_max_m < 1
+
+
+def test_late_fixes_still_hold_the_pose():
+    held = deque(maxlen=18)
+
+    def delayed(fix):
+        held.append(fix)
+        return held[0] if len(held) == held.maxlen else None
+
+    run = fly(fix=delayed)
+    assert run.at(14).status == TRACKING and run.estimator.counts()["late_fixes"] == 0
