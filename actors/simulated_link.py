@@ -38,7 +38,8 @@ class SimulatedLinkNode(Node):
         self._link = SimulatedLink(load_rig(params.rig), params.loss, params.delay_s, params.seed)
 
     def on_fixes(self, fix: Fix) -> None:
-        self.send("fixes", self._link.carry(fix))
+        for arrived in self._link.carry(fix):
+            self.send("fixes", arrived)
 
     def summary(self) -> dict[str, Any]:
         return {"lost": self._link.lost, "delivered": self._link.receiver.counts["fixes"]}

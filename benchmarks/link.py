@@ -33,14 +33,17 @@ def direct(fixes: list[Fix], seed: int) -> list[Fix]:
 
 def lossy(fixes: list[Fix], seed: int) -> list[Fix]:
     link = SimulatedLink(RIG, loss=0.2, delay_s=(0.05, 0.4), seed=seed)
-    return [link.carry(fix) for fix in fixes]
+    return [arrived for fix in fixes for arrived in link.carry(fix)]
 
 
 def bundled(fixes: list[Fix], seed: int) -> list[Fix]:
     """As RNode firmware 1.86 would deliver them: eight at a time, the newest 0.8 s old."""
     link = SimulatedLink(RIG, loss=0.0, delay_s=(0.0, 0.0), seed=seed)
-    ends_s = [RIG.sweep_end_s(fix.index // 8 * 8 + 7) for fix in fixes]
-    return [replace(link.carry(fix), t_s=end_s + 0.8) for fix, end_s in zip(fixes, ends_s, strict=True)]
+    return [
+        replace(arrived, t_s=RIG.sweep_end_s(fix.index // 8 * 8 + 7) + 0.8)
+        for fix in fixes
+        for arrived in link.carry(fix)
+    ]
 
 
 LINKS: dict[str, Callable[[list[Fix], int], list[Fix]]] = {

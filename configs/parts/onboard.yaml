@@ -6,7 +6,7 @@ nodes:
     type: link_receiver
 
   estimator:
-    inputs: {fixes: {from: link.fixes, queue: 30, when_full: drop_oldest}}
+    inputs: {fixes: {from: link.fixes, queue: 100, when_full: drop_oldest}}
 
   results:
     inputs: {fixes: {from: link.fixes, queue: 100, when_full: drop_oldest}}

@@ -1,6 +1,7 @@
 """The two ends of the link, apart from any modem: numbering, restarts and clock alignment."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from marvel.messages import Fix
 from marvel.rig import Rig
 
 _LOCKS = 256
+_MOST_HELD = 80
 
 
 class Sender:
@@ -49,7 +51,7 @@ class Receiver:
         handover_s: Callable[[int], float] = lambda size: 0.0,
     ) -> None:
         # A packet that nothing delayed is rare, so it is remembered for long.
-        self.clock = DeviceClock(window_s=120.0, settle_s=3.0, slew=5e-3)
+        self.clock = DeviceClock(window_s=120.0, settle_s=5.0, slew=5e-3)
         self.counts = dict.fromkeys(("fixes", "missed_sweeps", "late_fixes", "rejected", "restarts"), 0)
         self.rejection = ""  # why the last rejected packet was
         self._rig = rig
@@ -57,6 +59,7 @@ class Receiver:
         self._least_delay_s = least_delay_s
         self._handover_s = handover_s
         self._previous: tuple[Packet, float] | None = None  # and when it ended on the air
+        self._held: deque[Fix] = deque(maxlen=_MOST_HELD)  # until the clocks are aligned
         self._last: Fix | None = None
         self._index_shift: int | None = None  # None until this session's first fix
         self._sent_locks = np.full(len(rig.tags), -1)
@@ -68,10 +71,16 @@ class Receiver:
             self.counts["rejected"] += 1
             self.rejection = str(error)
             return []
+        steps = self.clock.steps
         self._align(packet, len(raw), arrival_s)
+        if self.clock.steps != steps:  # what is held was stamped by another clock
+            self._held.clear()
+        self._held.extend(packet.fixes)
         if not self.clock.settled:
             return []
-        return [fix for sent in packet.fixes if (fix := self._localise(sent, arrival_s))]
+        # Old as they are, they serve the estimator's start.
+        held = [self._held.popleft() for _ in range(len(self._held))]
+        return [fix for sent in held if (fix := self._localise(sent, arrival_s))]
 
     def _accept(self, raw: bytes) -> Packet:
         packet = decode(raw)
@@ -86,6 +95,7 @@ class Receiver:
         if self._previous and self._previous[0].session != packet.session:
             self.counts["restarts"] += 1
             self.clock.restart()
+            self._held.clear()
             self._previous = self._index_shift = None
         if packet.previous_took_ms == NEVER_TIMED:
             self.clock.observe(packet.sent_s, arrival_s - self._least_delay_s(size))

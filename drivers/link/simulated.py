@@ -1,6 +1,8 @@
 """A link that loses and delays packets, with the real packet and clock alignment at its ends."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,38 +26,32 @@ class SimulatedLink:
         self._random = np.random.default_rng(seed)
         self._terminal_rate = 1 + self._random.uniform(-_CLOCK_ERROR, _CLOCK_ERROR)
         self._last: Fix | None = None
-        self._first_s = 0.0
+        self._first_s: float | None = None
+        self._arrival_s = -math.inf
 
-    def carry(self, fix: Fix) -> Fix:
-        """The fix as it arrives, stamped with that time. One that does not arrive has no tag heard."""
-        arrival_s = fix.t_s + self._random.uniform(*self._delay_s)
-        if self._last is None:
-            self._first_s = fix.t_s
-        else:
-            arrival_s = max(arrival_s, self._last.t_s + 1e-4)
+    def carry(self, fix: Fix) -> list[Fix]:
+        """What arrives, stamped with that time: nothing until the clocks are aligned, and then all so far.
+
+        From then on, a fix that is lost comes as one with no tag heard.
+        """
+        self._arrival_s = max(fix.t_s + self._random.uniform(*self._delay_s), self._arrival_s + 1e-4)
         sent = replace(fix, epoch_s=self._terminal_s(fix.epoch_s))
         raw = self._sender.pack([sent], self._terminal_s(fix.t_s))
         lost = self._random.random() < self._loss
         self.lost += lost
-        arrived = [] if lost else self.receiver.unpack(raw, arrival_s)
-        self._last = arrived[0] if arrived else self._blank(sent, fix.epoch_s, arrival_s)
-        return self._last
+        if not lost and (arrived := self.receiver.unpack(raw, self._arrival_s)):
+            self._last = arrived[-1]
+            return arrived
+        return [self._blank(sent, self._last)] if self._last else []
 
     def _terminal_s(self, time_s: float) -> float:
         """The terminal's own clock, which began a day earlier and runs at its own rate."""
+        if self._first_s is None:
+            self._first_s = time_s
         return 86400.0 + (time_s - self._first_s) * self._terminal_rate
 
-    def _blank(self, sent: Fix, true_epoch_s: float, arrival_s: float) -> Fix:
+    def _blank(self, sent: Fix, last: Fix) -> Fix:
         """Holds nothing that only the lost packet knew. It tells a consumer that time has passed."""
-        clock, last = self.receiver.clock, self._last
-        unheard = {name: np.full(len(sent.range_m), np.nan) for name in _MEASURED}
-        return Fix(
-            t_s=arrival_s,
-            index=sent.index,
-            epoch_s=clock.to_host(sent.epoch_s) if clock.settled else true_epoch_s,
-            lock=last.lock if last else np.zeros_like(sent.lock),
-            clock_ppm=last.clock_ppm if last else 0.0,
-            antennas_ok=last.antennas_ok if last else np.ones_like(sent.antennas_ok),
-            chirps=None,
-            **unheard,
-        )
+        unheard: dict[str, Any] = {name: np.full(len(last.range_m), np.nan) for name in _MEASURED}
+        epoch_s = self.receiver.clock.to_host(sent.epoch_s)
+        return replace(last, t_s=self._arrival_s, index=sent.index, epoch_s=epoch_s, **unheard)

@@ -1,5 +1,4 @@
 import zlib
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -98,8 +97,9 @@ def test_a_flipped_bit_or_a_cut_never_passes(bit, length):
 @given(st.lists(st.lists(st.tuples(st.integers(0, 68), st.integers(0, 255)), max_size=8), max_size=8))
 def test_nonsense_under_a_good_checksum_never_breaks_the_order(mutations):
     receiver, sender = Receiver(Rig(), 0, lambda size: 0.0), Sender(0, 1)
-    fixes = relay(receiver, sender, range(35), 0, 0)
-    for index, changes in enumerate(mutations, start=35):
+    fixes = relay(receiver, sender, range(55), 0, 0)
+    assert len(fixes) == 55
+    for index, changes in enumerate(mutations, start=55):
         body = bytearray(sender.pack([make_fix(index)], make_fix(index).t_s)[:-4])
         for at, byte in changes:
             body[at] = byte
@@ -122,16 +122,16 @@ def test_says_why_a_packet_was_rejected(receiver, raw, words):
 
 
 def test_a_terminal_restart_changes_every_lock_and_keeps_the_index_in_step(receiver):
-    before = relay(receiver, Sender(0, session=1), range(50), start_s=0, ahead_s=1.7e9)
-    after = relay(receiver, Sender(0, session=2), range(50), start_s=20, ahead_s=-5)
+    before = relay(receiver, Sender(0, session=1), range(60), start_s=0, ahead_s=1.7e9)
+    after = relay(receiver, Sender(0, session=2), range(60), start_s=20, ahead_s=-5)
     assert (before[0].lock == before[-1].lock).all() and (after[0].lock == after[-1].lock).all()
     assert (before[-1].lock != after[0].lock).all()
-    assert (after[-1].index, after[-1].epoch_s) == (249, pytest.approx(24.95, abs=1e-4))
+    assert (after[-1].index, after[-1].epoch_s) == (259, pytest.approx(25.95, abs=1e-4))
 
 
 def test_only_a_slip_or_a_very_long_silence_changes_a_lock(receiver):
     sender = Sender(0, session=1)
-    first = relay(receiver, sender, range(40), 0, 0)[-1]
+    first = relay(receiver, sender, range(60), 0, 0)[-1]
     (slipped,) = relay(receiver, sender, [100], 0, 0, lock=np.array([0, 1, 2, 77]))
     (much_later,) = relay(receiver, sender, [400], 0, 0, lock=np.array([0, 1, 2, 77]))
     assert list(first.lock != slipped.lock) == [False, False, False, True]
@@ -140,20 +140,21 @@ def test_only_a_slip_or_a_very_long_silence_changes_a_lock(receiver):
 
 def test_a_repeated_packet_is_dropped(receiver):
     sender = Sender(0, session=1)
-    relay(receiver, sender, range(40), 0, 0)
-    raw = sender.pack([make_fix(40)], 4.1)
-    assert [len(receiver.unpack(raw, arrival_s)) for arrival_s in (4.1, 4.2)] == [1, 0]
+    relay(receiver, sender, range(60), 0, 0)
+    raw = sender.pack([make_fix(60)], 6.1)
+    assert [len(receiver.unpack(raw, arrival_s)) for arrival_s in (6.1, 6.2)] == [1, 0]
 
 
 def test_alignment_and_carrier_hold_through_loss_and_delay_hours_into_a_run():
     sent = [make_fix(index, start_s=1.7e9) for index in range(108_000, 109_000)]
     link, twin = (SimulatedLink(Rig(), 0.2, (0.05, 0.4), seed=1) for _ in range(2))
-    arrived = [link.carry(fix) for fix in sent]
-    assert [fix.t_s for fix in arrived] == [twin.carry(replace(fix)).t_s for fix in sent]
+    arrived = [each for fix in sent for each in link.carry(fix)]
+    assert [fix.t_s for fix in arrived] == [each.t_s for fix in sent for each in twin.carry(fix)]
     assert np.all(np.diff([fix.t_s for fix in arrived]) > 0)
-    heard = [(a, b) for a, b in zip(sent, arrived, strict=True) if np.isfinite(b.range_m).all()]
-    assert 740 < len(heard) < 820
-    assert all(0.05 <= b.t_s - a.t_s <= 0.401 and a.index == b.index for a, b in heard)
+    heard = [(sent[fix.index - 108_000], fix) for fix in arrived if np.isfinite(fix.range_m).all()]
+    assert 760 < len(heard) < 840
+    assert heard[0][1].index < 108_005  # what came while the clocks were aligned is not thrown away
+    assert all(0.05 <= b.t_s - a.t_s <= 0.401 for a, b in heard[60:])
     assert max(np.abs(b.carrier_m - a.carrier_m).max() for a, b in heard) <= 2.6e-4
     assert len({tuple(b.lock) for _, b in heard}) == 1
     error_s = np.array([b.epoch_s - a.epoch_s for a, b in heard])
