@@ -18,7 +18,7 @@ from benchmarks.accuracy.flights import fly
 from benchmarks.accuracy.single_fixes import judge_fixes
 from cli.shipped import CONFIGS
 
-FIRST_SEED = 1000  # everything was tuned on seeds below 100
+FIRST_SEED = 2000  # nothing was tuned on these
 
 
 @dataclass(frozen=True)

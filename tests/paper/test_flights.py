@@ -49,10 +49,9 @@ def test_the_window_refines_the_terminal():
     assert last.calibration["terminal_position_m"][0] < -12.4
 
 
-def test_a_real_flight(reference_data):
-    assert_tracked(
-        fly("paper", EIGHT.but(flight=reference_data / "euroc" / "V1_02_medium", duration_s=30), 1)
-    )
+def test_a_real_flight_whose_first_linear_start_is_70_degrees_out(reference_data):
+    case = EIGHT.but(flight=reference_data / "euroc" / "V1_02_medium", duration_s=32)
+    assert_tracked(fly("paper", case, 1005))
 
 
 def test_a_vehicle_at_rest_is_told_to_move():

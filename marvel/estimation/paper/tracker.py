@@ -20,6 +20,10 @@ HELD_WITHIN_S, MAX_HEADING_SIGMA_RAD = 2.0, 0.4
 # Multipath bends the measured path in the same way on every lap, which no white noise stands for.
 # So the heading's uncertainty is stated this much larger than the window finds it.
 HEADING_CAUTION = 1.3
+# A heading that seemed this sure, and was then corrected by this much within this time, began far out.
+# What the window has marginalised about it is wrong, so only a fresh start helps.
+SURE_HEADING_RAD, MAX_CORRECTION_RAD, CORRECTION_MEMORY_S = 0.2, 0.4, 15.0
+_HEADING = ATTITUDE.start + 2
 
 
 class PaperTracker(Tracker):
@@ -38,9 +42,12 @@ class PaperTracker(Tracker):
         self._half_sweep_s = rig.sweep_s / 2
         self._misses = MissStatistics()
         self._held_s = -np.inf
+        self._predicted, self._correction_rad = prior, 0.0
 
     @property
     def trouble(self) -> str:
+        if abs(self._correction_rad) > MAX_CORRECTION_RAD:
+            return "the heading has not settled"
         return "the radio and the IMU disagree" if self._misses.ran_off else ""
 
     def is_sound(self, now_s: float) -> bool:
@@ -49,8 +56,8 @@ class PaperTracker(Tracker):
         return bool(sure and now_s - self._held_s < HELD_WITHIN_S and not self.trouble)
 
     def unmodelled(self) -> np.ndarray:
-        variances, heading = super().unmodelled(), ATTITUDE.start + 2
-        variances[heading] += (HEADING_CAUTION**2 - 1) * self.belief.cov[heading, heading]
+        variances = super().unmodelled()
+        variances[_HEADING] += (HEADING_CAUTION**2 - 1) * self.belief.cov[_HEADING, _HEADING]
         return variances
 
     def mount(self) -> Mount:
@@ -67,6 +74,7 @@ class PaperTracker(Tracker):
 
     def observe(self, step: Step, fix: Fix) -> bool:
         belief = step.belief
+        self._follow_corrections(belief)
         place_m = belief.point.position_m - belief.point.vector[TERMINAL]
         features = self._sensing(fix, float(belief.point.velocity_m_s @ place_m / np.linalg.norm(place_m)))
         if features is None:
@@ -92,3 +100,10 @@ class PaperTracker(Tracker):
         if held:
             self._held_s = belief.t_s
         return held
+
+    def _follow_corrections(self, predicted: Belief) -> None:
+        last, self._predicted = self._predicted, predicted
+        self._correction_rad *= np.exp((last.t_s - predicted.t_s) / CORRECTION_MEMORY_S)
+        if last.t_s == self.belief.t_s and last.sigma(_HEADING) < SURE_HEADING_RAD:
+            turn = self.belief.point.rotation @ last.point.rotation.T
+            self._correction_rad += float(np.arctan2(turn[1, 0], turn[0, 0]))
