@@ -13,6 +13,7 @@ from marvel.rig import Calibration, Rig
 
 MIN_SWEEPS = 10
 _STILL_M_S = 0.01
+_HEARD = 4.0  # times the noise's power
 _DEAF = 0.02  # of the best antenna's power
 _MIN_STEADINESS = 0.7
 _MIN_AGREEMENT = 0.6
@@ -110,11 +111,12 @@ def calibrate(rig: Rig, surveys: Sequence[Survey]) -> Result:
 def _require_heard(fixes: Sequence[Fix]) -> None:
     if len(fixes) < MIN_SWEEPS:
         raise InputError(f"it holds {len(fixes)} sweeps: record at least {MIN_SWEEPS}")
-    tags_ok = np.mean([np.isfinite(fix.range_m) for fix in fixes], axis=0) > 0.5
+    # By power, since the search for a tag's path can fail through the very errors that are to be found.
+    power = np.mean([np.abs(fix.chirps.values) ** 2 for fix in fixes if fix.chirps], axis=(0, 2))
+    tags_ok, antennas = power.max(axis=1) > _HEARD, power.sum(axis=0)
     if not tags_ok.any():
         raise InputError("no tag is heard: check that the tags are on, and that the terminal transmits")
-    power = np.sum([np.abs(fix.chirps.values) ** 2 for fix in fixes if fix.chirps], axis=(0, 1, 2))
-    for antenna in np.flatnonzero(power < _DEAF * power.max()):
+    for antenna in np.flatnonzero(antennas < _DEAF * antennas.max()):
         raise InputError(f"antenna {antenna} hears next to nothing: check its cable")
     for tag in np.flatnonzero(~tags_ok):
         raise InputError(f"tag {tag} is not heard: check its power and its shift_hz")

@@ -10,11 +10,12 @@ from marvel.messages import Fix
 from marvel.rig import Chirp, Hopping, Rig, Tag
 from marvel.simulation.simulation import Simulation
 
-# The default geometry and hopping at a twenty-fifth of the sample rate, so that any computer keeps up.
+# The default geometry at a twenty-fifth of the sample rate, so that any computer keeps up. So slow a chirp
+# cannot tell a range from its wraps, so the channels are closer, which puts the first wrap out of reach.
 NARROW_RATE_HZ = 250e3
 NARROW_RIG = Rig(
     chirp=Chirp(spreading_factor=8, bandwidth_hz=31250),
-    hopping=Hopping(rx_offset_hz=80e3),
+    hopping=Hopping(channels_hz=[902.3e6 + 1.2e6 * n for n in range(10)], rx_offset_hz=80e3),
     tags=[Tag(shift_hz=tag.shift_hz / 25, position_m=tag.position_m) for tag in Rig().tags],
 )
 

@@ -98,7 +98,7 @@ def test_the_command_saves_a_rig_and_never_overwrites_unasked(tmp_path, capsys):
     for bearing_deg in (30, -25):
         fault = Fault(kind="phase_error", antenna=2)
         simulation, ticks = narrow_ticks(
-            standing(scene="free_space", bearing_deg=bearing_deg, faults=[fault])
+            standing(scene="free_space", distance_m=12, bearing_deg=bearing_deg, faults=[fault])
         )
         with RecordingWriter(tmp_path / str(bearing_deg), NARROW_RIG, "Synthesised") as writer:
             for tick in ticks:
