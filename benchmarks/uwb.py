@@ -19,6 +19,7 @@ from marvel.estimation.ranges.method import RangesMethod
 from marvel.estimation.ranges.start_fit import Samples, fit_start
 from marvel.estimation.sensors import Sensors
 from marvel.estimation.settings import Settings
+from marvel.estimation.world import World
 from marvel.evaluation.alignment import best_fit
 from marvel.evaluation.score import score
 from marvel.evaluation.trajectory import Track, Trajectory
@@ -129,7 +130,7 @@ def run_forced(imu: ImuBatch, messages: list[Ranges]) -> Track:
     for ranges in (one for one in messages if samples.times_s[0] < one.t_s <= imu.t_s):
         tracker.advance(ranges.t_s, ranges)
         forecast = Forecast(tracker)
-        states.append(forecast.state(tracker.belief, np.zeros(3), Status.LOST, "", 0))
+        states.append(forecast.state(tracker.belief, World(tracker, np.zeros(3)), Status.LOST, "", 0))
     track = Track.from_states(states)
     return track[track.times_s > last_s]
 

@@ -31,6 +31,8 @@ LOST_SIGMA_RAD = np.radians(10.0)
 TRACKING_MARGIN, WEAK_MARGIN = 0.6, 0.75
 # A tracker that has been unusable for this long, though observations come, is replaced if it can be.
 REPLACE_AFTER_S = 3.0
+# The first fixes after a long gap shrink the covariance faster than the error.
+SETTLE_S = 1.2
 
 MethodFactory = Callable[[Rig, Sensors, Settings], Method]
 
@@ -51,7 +53,7 @@ class Estimator:
         self._world: World | None = None
         self._lacking = "no radio fix has come yet"
         self._status = Status.INITIALISING
-        self._tried_s = self._used_s = self._good_s = self._published_s = -np.inf
+        self._tried_s = self._used_s = self._good_s = self._published_s = self._settled_s = -np.inf
         self._resets = 0
         self._late = 0
 
@@ -141,6 +143,8 @@ class Estimator:
         assert self._tracker
         rebuilds = self._tracker.rebuilds
         if self._tracker.advance(t_s, observation):
+            if self._status == Status.LOST and now_s - self._used_s > self._settings.coasting_after_s:
+                self._settled_s = now_s + SETTLE_S
             self._used_s = now_s
             if self._world and self._status == Status.TRACKING:
                 self._world.note(self._tracker)
@@ -181,7 +185,7 @@ class Estimator:
                 return no_state(t_s, detail)
             self._world = World(self._tracker, belief.point.position_m)
         self._status = status
-        return self._forecast.state(belief, self._world.origin_m, status, detail, self._resets)
+        return self._forecast.state(belief, self._world, status, detail, self._resets)
 
     def _judge(self, belief: Belief, tracker: Tracker) -> tuple[Status, str]:
         settings, silent_s = self._settings, belief.t_s - self._used_s
@@ -198,6 +202,8 @@ class Estimator:
             return Status.LOST, "the heading is too uncertain: move the vehicle sideways and to and fro"
         if not doubt < limit:
             return Status.LOST, "the position is too uncertain"
+        if belief.t_s < self._settled_s:
+            return Status.LOST, "the radio is back: checking the estimate against it"
         if silent_s > settings.coasting_after_s:
             return Status.COASTING, "no usable radio fix"
         if doubt > (WEAK_MARGIN if self._status == Status.TRACKING else TRACKING_MARGIN):

@@ -5,6 +5,7 @@ import numpy as np
 
 from marvel.estimation.belief import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Belief
 from marvel.estimation.tracker import Tracker
+from marvel.estimation.world import World
 from marvel.messages import State, Status
 
 
@@ -29,17 +30,17 @@ class Forecast:
         carried = self._belief.carried(self._motion, self._imu.densities(self._belief.t_s, t_s))
         return Belief(t_s, carried.point, carried.cov + self._unmodelled)
 
-    def state(self, belief: Belief, origin_m: np.ndarray, status: Status, detail: str, resets: int) -> State:
+    def state(self, belief: Belief, world: World, status: Status, detail: str, resets: int) -> State:
         point, cov = belief.point, belief.cov
         return State(
             t_s=belief.t_s,
             status=status,
             detail=detail,
-            position_m=point.position_m - origin_m,
+            position_m=point.position_m - world.origin_m,
             quat_xyzw=quat_xyzw(point.rotation),
             velocity_m_s=point.velocity_m_s,
             angular_rate_rad_s=self._imu.mean_gyro(belief.t_s, 0.0) - point.vector[GYRO_BIAS],
-            position_cov_m2=cov[POSITION, POSITION].copy(),
+            position_cov_m2=cov[POSITION, POSITION] + world.cov_m2,
             attitude_cov_rad2=cov[ATTITUDE, ATTITUDE].copy(),
             velocity_cov_m2_s2=cov[VELOCITY, VELOCITY].copy(),
             tags_quat_xyzw=self._tags_quat_xyzw,

@@ -15,4 +15,4 @@ class Settings(Section):
     publish_hz: float = Field(default=50.0, ge=1, le=1000, description="Least rate of states, IMU permitting")
     coasting_after_s: float = Field(default=1.0, gt=0, description="Time without a usable fix")
     lost_after_s: float = Field(default=5.0, gt=0, description="Time without a usable fix")
-    lost_sigma_m: float = Field(default=1.0, gt=0, description="Horizontal uncertainty that counts as lost")
+    lost_sigma_m: float = Field(default=1.25, gt=0, description="Horizontal uncertainty that counts as lost")

@@ -58,6 +58,8 @@ class DopplerRemover:
         cycles -= np.outer(2 * self._ranges_m / LIGHT_M_S, carriers_hz)[:, None]
         self._trials = np.exp(-2j * np.pi * cycles).reshape(-1, len(carriers_hz)).astype(np.complex64)
         self._correction = calibration_phasors(rig)
+        # A slow chirp hardly tells a range from its wraps. A tie then goes to the nearer.
+        self._nearer = np.exp(-self._ranges_m / 700)
         self._profile, self._index = np.zeros(len(self._ranges_m)), -1
 
     def __call__(self, chirps: ChirpValues) -> Phases:
@@ -89,7 +91,9 @@ class DopplerRemover:
         """
         kept = PROFILE_MEMORY ** (index - self._index) if index > self._index else 0.0
         self._profile, self._index = kept * self._profile + power.sum(axis=0), index
-        near = np.abs(self._ranges_m - self._ranges_m[self._profile.argmax()]) < TAGS_WITHIN_M
+        near = (
+            np.abs(self._ranges_m - self._ranges_m[(self._profile * self._nearer).argmax()]) < TAGS_WITHIN_M
+        )
         return (power * near).argmax(axis=1)
 
 

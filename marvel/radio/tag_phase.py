@@ -32,7 +32,9 @@ class LeakReference:
         spectra, noise = self._gather(parts)
         usual = np.maximum(np.median(noise[..., 1:].reshape(len(noise), -1), axis=1), 1e-30)[:, None, None]
         # A disturbed chirp is left out. Scaled down, it would read as a notch, and a notch as more paths.
-        gain = (noise <= BURST_NOISE_RATIO * usual) / usual**0.5
+        # A very strong tag raises its own band's noise in every chirp, which is no burst.
+        quiet = np.maximum(usual, np.median(noise, axis=1, keepdims=True))
+        gain = (noise <= BURST_NOISE_RATIO * quiet) / usual**0.5
         gain[..., 0] = 1 / usual[..., 0] ** 0.5
         gain[noise.max(axis=-1) == 0] = 0
         gain[np.median(noise, axis=(1, 2)) == 0] = 0

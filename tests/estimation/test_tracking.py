@@ -93,4 +93,5 @@ def test_rest_is_told_from_a_hover_a_turntable_and_a_smooth_ride(shake_m_s2, tur
     imu.add(ImuBatch(1.0, np.arange(1, 101) / 100, gyro, accel + np.array([0, 0, 9.8])))
     vector = np.zeros(INERTIAL)
     vector[VELOCITY], vector[GYRO_BIAS] = (speed_m_s, 0, 0), (0, 0, 0.05)
-    assert bool(rest_measurement(imu, Belief(1.0, Point(np.eye(3), vector), np.eye(INERTIAL)))) == resting
+    belief = Belief(1.0, Point(np.eye(3), vector), 0.002**2 * np.eye(INERTIAL))
+    assert bool(rest_measurement(imu, belief)) == resting

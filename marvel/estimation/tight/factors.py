@@ -66,20 +66,23 @@ def sweep_measurement(
 
 
 def gauge(geometry: Geometry, layout: Layout, place_m: np.ndarray) -> Measurement:
-    """Pins the frame: a tag at `place_m` keeps its range and angle as measured, and the line of sight stays.
+    """Pins the frame, so that learning an offset moves the terminal and the world does not slide.
 
-    Learning an offset then moves the terminal, not the vehicle, so the world does not slide.
+    Along the line of sight the vehicle is pinned at `place_m`, since the carrier follows it from there to
+    millimetres. Across it, the terminal is; and it turns so that `place_m` keeps its angle as measured.
     """
     wanted, gradients = geometry.sight(place_m)
-    weights = 1 / (_GAUGE_SIGMA_M * np.linalg.norm(gradients[:2], axis=1))
-    across = np.array([-place_m[1], place_m[0], 0.0]) / (_GAUGE_SIGMA_M * np.linalg.norm(place_m[:2]))
+    weight = 1 / (_GAUGE_SIGMA_M * np.linalg.norm(gradients[1]))
+    along = np.array([*place_m[:2], 0.0]) / (_GAUGE_SIGMA_M * np.linalg.norm(place_m[:2]))
+    pins = np.zeros((2, layout.size))
+    pins[0, POSITION], pins[1, layout.terminal_m] = along, (-along[1], along[0], 0.0)
+    offset = layout.offsets.start + 1
 
     def measure(point: Point) -> tuple[np.ndarray, np.ndarray]:
         values, _, by_terminal = _sight_from_terminal(geometry, layout, point, place_m[None])
-        by_terminal[0, :, layout.offsets] = np.eye(len(wanted))
-        jacobian = np.zeros((3, layout.size))
-        jacobian[:2], jacobian[2, layout.terminal_m] = weights[:, None] * by_terminal[0, :2], across
-        misses = (values[0] + point.vector[layout.offsets] - wanted)[:2]
-        return np.append(weights * misses, across @ point.vector[layout.terminal_m]), jacobian
+        by_terminal[0, 1, offset] = 1
+        miss = weight * (values[0, 1] + point.vector[offset] - wanted[1])
+        pinned = pins @ point.vector - (along @ place_m, 0.0)
+        return np.append(pinned, miss), np.vstack([pins, weight * by_terminal[0, 1]])
 
     return measure

@@ -42,6 +42,8 @@ FITS, MAX_SLIP_SHARE = 2, 0.15
 FIT_SHARE = 0.1
 # A start given by hand holds only at the start of the radio.
 MANUAL_WITHIN_S = 1.0
+# The mount of a tracker that stayed calm for this long passes to the next start, with this much more doubt.
+PROVEN_AFTER_S, LEARNT_INFLATION = 8.0, 2.0
 
 ACCEL_BIAS_SIGMA_M_S2, GYRO_BIAS_SIGMA_RAD_S, TIME_OFFSET_SIGMA_S = 0.15, 0.05, 0.012
 LEVER_SIGMA_M, RANGE_OFFSET_SIGMA_M, COSINE_OFFSET_SIGMA = 0.12, 0.4, 0.025
@@ -55,8 +57,12 @@ class TightMethod:
         self._layout = Layout(len(rig.tags), len(self._geometry.axes), len(self._geometry.tag_axes))
         # Where the fit's unknowns lie in the tracker's error vector.
         self._fitted = np.r_[:INERTIAL, self._layout.time_offset, self._layout.mount]
+        self._latest: TightTracker | None = None
+        self._learnt: Belief | None = None
 
     def start(self, observations: Sequence[tuple[float, Fix]]) -> TightTracker | str:
+        if self._latest and self._latest.calm_belief.t_s > self._latest.began_s + PROVEN_AFTER_S:
+            self._learnt = self._latest.calm_belief
         epochs = _unbroken([(t_s, fix) for t_s, fix in observations if np.isfinite(fix.range_m).sum() >= 2])
         if not epochs or epochs[-1][0] < observations[-1][0] - MAX_FIX_GAP_S:
             return "too few radio fixes: at least two tags must be heard"
@@ -129,6 +135,10 @@ class TightMethod:
             mean[MOUNT] = np.r_[given.position_m, (self._geometry.tag_axes @ rotation.T).ravel()]
             sigma[MOUNT] = MANUAL_SIGMA_RAD
             sigma[MOUNT][:3] = MANUAL_SIGMA_M
+        elif self._learnt:
+            # A start in flight sees too little tilting to find the mount again.
+            mean[MOUNT] = self._learnt.point.vector[self._layout.mount]
+            sigma[MOUNT] = np.minimum(sigma[MOUNT], LEARNT_INFLATION * self._learnt.sigma(self._layout.mount))
         return mean, sigma
 
     def _tracker(
@@ -154,7 +164,8 @@ class TightMethod:
         vector[self._fitted], cov[np.ix_(self._fitted, self._fitted)] = start.point.vector, start.cov
         prior = Belief(start.t_s, Point(start.point.rotation, vector), cov)
         pin = None if pin_at is None else gauge(geometry, layout, pin_at)
-        return TightTracker(self._rig, self._sensors, layout, prior, self._window, errors, pin)
+        self._latest = TightTracker(self._rig, self._sensors, layout, prior, self._window, errors, pin)
+        return self._latest
 
 
 def _unbroken(epochs: list[tuple[float, Fix]]) -> list[tuple[float, Fix]]:

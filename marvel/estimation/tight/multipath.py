@@ -11,6 +11,7 @@ from marvel.estimation.tight.geometry import Geometry
 # The fast errors scale with the scene, which shows in how much the tags disagree about the angle.
 MIN_SPREAD, OPEN_SPREAD, USUAL_SPREAD, MAX_SPREAD = 0.008, 0.012, 0.02, 0.1
 SPREAD_SMOOTHING = 0.03
+UPSET_GAIN, UPSET_SMOOTHING = 6.0, 0.15
 # Swaying within this stays in the same field of reflections.
 SWAY_M, SWAY_SHARE = 0.15, 0.3
 CREEP_M_S = 0.01  # people and doors move, even if the vehicle does not
@@ -22,7 +23,7 @@ GROUND_COSINE = 0.07  # how far it pulls an elevation, alike for all tags
 # Standard deviation and the distance to forget over. A cosine's deviation is in units of the spread.
 CARRIER_OWN_M, CARRIER_COMMON_M = (0.0055, 0.3), (0.01, 3.0)
 RANGE_FAST_M, RANGE_SLOW_M = (0.25, 0.5), (0.12, 5.0)
-COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.3, 2.5)
+COSINE_FAST, COSINE_SLOW = (0.45, 0.4), (0.22, 2.5)
 # What is new with every sweep, for one tag.
 CARRIER_WHITE_M, RANGE_WHITE_M, COSINE_WHITE = 0.003, 0.35, 0.8
 
@@ -40,6 +41,7 @@ class Multipath:
         self._spread = first_spread
         models = [CARRIER_OWN_M] * tags + [CARRIER_COMMON_M, RANGE_FAST_M, RANGE_SLOW_M]
         self._sigmas, self._lengths_m = np.array(models + [COSINE_FAST, COSINE_SLOW] * len(cosine_noise)).T
+        self._broken_share = 0.0
         self._anchors_m: np.ndarray | None = None
         # How the biases add to each tag's carrier, to the range and to each cosine.
         self.effect = np.zeros((tags + 1 + len(cosine_noise), len(self._sigmas)))
@@ -51,6 +53,11 @@ class Multipath:
         return min(max(self._spread, MIN_SPREAD), MAX_SPREAD)
 
     @property
+    def upset(self) -> float:
+        """Where carriers keep breaking, the direct path has faded and their errors are this much larger."""
+        return 1 + UPSET_GAIN * self._broken_share
+
+    @property
     def cosine_sigmas(self) -> np.ndarray:
         """Of one tag in one sweep."""
         return self._cosine_noise * self.spread
@@ -58,7 +65,7 @@ class Multipath:
     @property
     def harshness(self) -> float:
         """The scale of the carrier's errors: about 1 in the open, 2 among walls."""
-        return float(np.sqrt(self.spread / OPEN_SPREAD))
+        return float(np.sqrt(self.spread / OPEN_SPREAD)) * self.upset
 
     @property
     def sigmas(self) -> np.ndarray:
@@ -66,13 +73,16 @@ class Multipath:
         cosines = np.outer(self.cosine_sigmas, [1, min(self.spread / USUAL_SPREAD, 2)])
         cosines[:, 1] += self._upright * GROUND_COSINE / COSINE_SLOW[0]
         return self._sigmas * np.concatenate(
-            [np.full(self._tags, self.harshness), np.ones(3), cosines.ravel()]
+            [np.full(self._tags, self.harshness), [self.upset**2, 1, 1], cosines.ravel()]
         )
 
     def learn(self, cosine_errors: np.ndarray) -> None:
         if len(cosine_errors) > 1:
             seen = min(spread(cosine_errors) / self._cosine_noise[0], 4 * max(self._spread, MIN_SPREAD))
             self._spread += SPREAD_SMOOTHING * (seen - self._spread)
+
+    def learn_breaks(self, broken_share: float) -> None:
+        self._broken_share += UPSET_SMOOTHING * (broken_share - self._broken_share)
 
     def drift(self, dt_s: float, before_m: np.ndarray, after_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each bias's decay and new variance, as the tags go from one set of places to the next."""

@@ -25,6 +25,7 @@ class Verdict:
     usable: np.ndarray
     afresh: np.ndarray  # these need a new ambiguity
     together: bool  # all ambiguities have moved alike, by an unknown amount
+    broken: int  # how many tags did not simply hold
     contradicting: int  # how many tags broke their lock unseen, or fit no whole turn
 
 
@@ -43,7 +44,7 @@ class Slips:
         locked = (fix.lock[heard] == self._lock[heard]) & (self._waited[heard] == 0)
         self._lock[heard] = fix.lock[heard]
         held = _agreeing(locked.copy(), misses_m - self.offsets_m[heard], cov_m2)
-        contradicting = locked & ~held
+        contradicting, broken = locked & ~held, int((self._started[heard] & ~held).sum())
         contradicting |= self._mend_turns(held, heard, misses_m, cov_m2)
         known = self._started[heard]
         together = bool(known.any() and not held.any())
@@ -60,7 +61,7 @@ class Slips:
         self.offsets_m[heard[afresh]] = misses_m[afresh]
         self._started[heard] = True
         self._waited[heard] = np.where(held | afresh, 0, self._waited[heard] + 1)
-        return Verdict(held | afresh, afresh, together, int(contradicting.sum()))
+        return Verdict(held | afresh, afresh, together, broken, int(contradicting.sum()))
 
     def _mend_turns(
         self, held: np.ndarray, heard: np.ndarray, misses_m: np.ndarray, cov_m2: np.ndarray

@@ -35,6 +35,8 @@ MAX_LINEAR_SHARE = 0.15
 ANTENNA_SHIFT_M, ANTENNA_SHIFT = 0.2, 0.04
 # A real IMU's axes are a little out of true and of scale, which no state stands for.
 IMU_AXES_SIGMA_RAD = np.radians([0.15, 0.15, 0.6])
+# Reflections also bend the frame a little, the more so the further from where it was pinned.
+LEVEL_SIGMA_M, LEVEL_SIGMA_RAD = 0.04, 0.015
 # With no height sensor the radio holds the height, and the ground's reflection leads it astray.
 BLIND_HEIGHT_M_SQRT_S, ELEVATION_SIGMA_RAD = 0.3, 0.07
 
@@ -56,6 +58,8 @@ class TightTracker(Tracker):
         self._slips = Slips(rig)
         self._radio_s: float | None = None  # on the radio's own clock, at the newest state
         self._dissent = Dissent()
+        self.calm_belief = prior  # the newest that nothing spoke against
+        self.began_s, self._first_m = prior.t_s, prior.point.position_m
         self._first_antennas = self._other_antennas = b""
         self._mount: tuple[Belief, Mount] | None = None
         tags, others = len(rig.tags), 1 + len(self._geometry.axes)
@@ -79,10 +83,11 @@ class TightTracker(Tracker):
     def unmodelled(self) -> np.ndarray:
         variances, vector = np.zeros(INERTIAL), self.belief.point.vector
         variances[ATTITUDE] = IMU_AXES_SIGMA_RAD**2
-        range_m = np.linalg.norm(vector[POSITION] - vector[self._layout.terminal_m])
-        variances[POSITION][2] = min(
-            BLIND_HEIGHT_M_SQRT_S**2 * self.heights.blind_s, (ELEVATION_SIGMA_RAD * range_m) ** 2
-        )
+        range_m = float(np.linalg.norm(vector[POSITION] - vector[self._layout.terminal_m]))
+        blind_m = min(BLIND_HEIGHT_M_SQRT_S * self.heights.blind_s**0.5, ELEVATION_SIGMA_RAD * range_m)
+        flown_m = np.linalg.norm(vector[POSITION] - self._first_m)
+        level_m = np.hypot(LEVEL_SIGMA_M, LEVEL_SIGMA_RAD * flown_m)
+        variances[POSITION] = np.square([level_m, level_m, blind_m])
         return variances
 
     def calibration(self, origin_m: np.ndarray) -> dict[str, float | list[float]]:
@@ -157,6 +162,7 @@ class TightTracker(Tracker):
         ambiguities, fresh_m = self._layout.ambiguities_m, FRESH_AMBIGUITY_M + cov[0, 0] ** 0.5
         for tag in heard[slips.afresh]:
             step.loosen(ambiguities.start + tag, fresh_m)
+        self._multipath.learn_breaks(slips.broken / count)
         if slips.together:
             step.loosen(ambiguities, fresh_m)
         wanted = np.concatenate(
@@ -173,6 +179,8 @@ class TightTracker(Tracker):
             )
         )
         self._dissent.add(surprises.max(), slips.contradicting / count)
+        if self._dissent.calm and not self.trouble:
+            self.calm_belief = self.belief
         return bool(surprises.max() < GATE_SIGMAS)
 
     def _weigh_tags(self, fix: Fix, heard: np.ndarray, misses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,6 +26,10 @@ class Dissent:
         self._share = 0.0
         self.doubted = False
 
+    @property
+    def calm(self) -> bool:
+        return self._share < SMOOTHING / 2
+
     def add(self, surprise_sigmas: float, carriers_share: float) -> None:
         """How far off the range or angle was, and what share of the carriers did not fit."""
         dissents = surprise_sigmas > SURPRISE_SIGMAS or carriers_share >= 0.5
