@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test lint benchmarks
+.PHONY: setup demo test lint benchmarks benchmarks-speed benchmarks-robustness
 
 setup: .venv/.run
 
@@ -28,3 +28,13 @@ test: lint
 
 benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy
+
+benchmarks-speed: .venv/.dev
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.performance
+
+benchmarks-robustness: .venv/.dev
+	$(BIN)/python -m benchmarks.link
+	$(BIN)/python -m benchmarks.flight
+	$(BIN)/python -m benchmarks.soak
