@@ -53,12 +53,14 @@ class Bridge(Node):
         self._sensors = Sensors(self._link, self.context.connected)
         self._housekeeping = Housekeeping(self._link, self._sensors, self.params.origin, self.context.warn)
         self._datum = HeightDatum(self._link)
-        self._pilot = Pilot(self._link, self._datum)
+        self._pilot = Pilot(self._link, self._datum, restarted=self.context.restarts > 0)
         self._feed = OdometryFeed(self._link, self.context.restarts)
         self._link.open()
         self._collected_s = 0.0
         self._stale = 0
         self._was_stale = False
+        if self.context.restarts and self.params.arm:
+            self.context.warn("after a restart it does not take off")
         self.context.every(1.0, self._tend)
         if "setpoints" in self.context.connected and self.params.arm:
             self.context.every(1.0, self._datum.request)

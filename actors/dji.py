@@ -29,9 +29,11 @@ class Dji(Node):
         from drivers.serial_port import SerialPort
 
         self._port = SerialPort(self.params.device, self.params.baud)
-        self._aircraft = M100(self._port, self.params.app_id)
+        self._aircraft = M100(self._port, self.params.app_id, restarted=self.context.restarts > 0)
         self._trouble = ""
         self._ticks = 0
+        if self.context.restarts and self.params.arm:
+            self.context.warn("after a restart it does not take off")
         self.context.every(_TICK_S, self._tick)
 
     def on_steering(self, steering: Steering) -> None:

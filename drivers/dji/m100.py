@@ -20,7 +20,9 @@ _FLYING = (FlightStatus.TAKING_OFF, FlightStatus.IN_AIR, FlightStatus.LANDING)
 class M100:
     """Never blocks. Takes off at most once, and never takes back control that the pilot has taken."""
 
-    def __init__(self, port: SerialPort, app_id: int, clock: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self, port: SerialPort, app_id: int, clock: Callable[[], float] = time.time, restarted: bool = False
+    ) -> None:
         self.parser = Parser()
         self.fault = ""  # the aircraft's latest refusal, with its cure
         self.activated = self.in_control = self.overruled = self.flown = False
@@ -29,7 +31,7 @@ class M100:
         self._port = port
         self._app_id = app_id
         self._clock = clock
-        self._watchdog = Watchdog()
+        self._watchdog = Watchdog(restarted)
         self._steering: Steering | None = None
         self._action = Action.WAIT
         self._sequence = self._tasks = 0

@@ -30,12 +30,12 @@ _OFFBOARD, _AUTO_LAND = _Mode((6, 0), 6 << 16), _Mode((4, 6), 4 << 16 | 6 << 24)
 class Pilot:
     """Arms at most once, and only from the ground. Whoever changes the mode in flight keeps the vehicle."""
 
-    def __init__(self, link: Link, datum: HeightDatum) -> None:
+    def __init__(self, link: Link, datum: HeightDatum, restarted: bool = False) -> None:
         self.flown = False
         self.overruled = False
         self._link = link
         self._datum = datum
-        self._watchdog = Watchdog()
+        self._watchdog = Watchdog(restarted)
         self._setpoint = Setpoint(0.0, Action.WAIT)
         self._begun_s = math.inf
         self._commanded_s = -math.inf

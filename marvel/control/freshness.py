@@ -37,9 +37,14 @@ class StreamAge:
 
 
 class Watchdog:
-    """Replaces a mission that has fallen silent: first hold, then land. A landing is never called off."""
+    """Replaces a mission that has fallen silent: first hold, then land. A landing is never called off.
 
-    def __init__(self) -> None:
+    A driver that was `restarted` has forgotten whether it armed or was overruled, so it lands
+    when it is asked to take off.
+    """
+
+    def __init__(self, restarted: bool = False) -> None:
+        self._restarted = restarted
         self._age = StreamAge()
         self._asked = Action.WAIT
         self._begun = False
@@ -47,7 +52,7 @@ class Watchdog:
 
     def observe(self, action: Action, t_s: float, now_s: float) -> None:
         self._age.observe(t_s, now_s)
-        self._asked = action
+        self._asked = Action.LAND if self._restarted and action == Action.TAKE_OFF else action
 
     def action(self, now_s: float) -> Action:
         self._begun |= self._asked != Action.WAIT

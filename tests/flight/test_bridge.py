@@ -269,6 +269,13 @@ def test_a_vehicle_that_was_disarmed_is_not_armed_again():
         assert not autopilot.armed
 
 
+def test_a_restarted_bridge_does_not_arm():
+    with Autopilot() as autopilot, Bench(autopilot.url, arm=True, restarts=1) as bench:
+        bench.action = Action.TAKE_OFF
+        bench.until(lambda: bench.ended or autopilot.armed)
+        assert not autopilot.commands(ARM)
+
+
 @pytest.mark.parametrize("url", ["", "14550", "udpout:127.0.0.1", "tcp:127.0.0.1:99999", "flight.tlog"])
 def test_a_bad_address_is_refused_with_the_cure(url):
     with pytest.raises(ValidationError, match="udpout:HOST:PORT"):

@@ -165,18 +165,18 @@ def test_refusals_name_their_cure(aircraft, bench):
     assert not aircraft.tasks
 
 
-@pytest.mark.parametrize("arm", [False, True])
-def test_the_node_takes_control_only_with_the_flag(aircraft, arm):
+@pytest.mark.parametrize(("arm", "restarts", "flies"), [(False, 0, False), (True, 0, True), (True, 1, False)])
+def test_the_node_takes_off_only_with_the_flag_and_never_after_a_restart(aircraft, arm, restarts, flies):
     def step():
         node.feed("steering", steering(time.time(), Action.TAKE_OFF))
         node.fire_timers()
         time.sleep(0.01)
 
-    node = Harness(Dji, {"device": str(aircraft.path), "app_id": 1234, "arm": arm})
-    until(lambda: aircraft.moves if arm else "battery" in node.status, step)
+    node = Harness(Dji, {"device": str(aircraft.path), "app_id": 1234, "arm": arm}, restarts=restarts)
+    until(lambda: aircraft.moves if flies else "battery" in node.status, step)
     for _ in range(50):
         step()
-    assert node.stop()["flown"] == arm == bool(aircraft.control_requests)
+    assert node.stop()["flown"] == flies == bool(aircraft.control_requests)
 
 
 def test_random_frames_from_the_aircraft_never_start_a_flight(aircraft, bench):
