@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
+from graph.declaration import check_declaration
 from graph.errors import ConfigError, suggest
 from graph.node import Node
 
@@ -39,6 +40,7 @@ class Catalogue:
         if not (isinstance(found, type) and issubclass(found, Node)):
             hint = suggest(class_name, _node_classes(module))
             raise ConfigError(f"'{module_name}' has no subclass of Node called '{class_name}'. {hint}")
+        check_declaration(found)
         return found
 
     def _import(self, name: str, folders: Iterable[Path]) -> ModuleType:

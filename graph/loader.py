@@ -40,7 +40,8 @@ def load_graph(
     nodes = {name: _make_node(draft, name, classes[name], missing[name]) for name in classes}
     _check_shared_settings(draft, nodes)
     edges = wire(nodes, partial(draft.place, "nodes"))
-    for name, node in nodes.items():
+    # Sources first: they know best what is wrong with an input that every node reads.
+    for name, node in sorted(nodes.items(), key=lambda item: bool(item[1].spec.inputs)):
         if not missing[name]:
             _let_node_check(node, draft.place("nodes", name))
         elif to_run:
@@ -102,12 +103,17 @@ def _check_shared_names(draft: Draft, classes: dict[str, type[Node]]) -> None:
 
 
 def _check_shared_settings(draft: Draft, nodes: dict[str, GraphNode]) -> None:
-    """Refuses a `--set` that would change nothing."""
+    """Refuses a shared `--set` that a file overrules: `transmit=false` must not leave one node sending."""
     for param in draft.data["params"]:
         place = draft.place("params", param)
-        owners = [name for name, node in nodes.items() if param in node.node_class.Params.model_fields]
-        if place.startswith("--set") and all(param in nodes[name].spec.params for name in owners):
-            raise ConfigError(f"{place}: '{owners[0]}' has a value of its own. Set {owners[0]}.{param}.")
+        if not place.startswith("--set"):
+            continue
+        for name, node in nodes.items():
+            own_place = draft.place("nodes", name, "params", param)
+            if param in node.spec.params and not own_place.startswith("--set"):
+                raise ConfigError(
+                    f"{place}: '{name}' has a value of its own, at {own_place}. Set {name}.{param}."
+                )
 
 
 def _make_node(draft: Draft, name: str, node_class: type[Node], missing: list[str]) -> GraphNode:

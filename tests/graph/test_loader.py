@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import pytest
@@ -138,3 +139,33 @@ def test_the_edge_back_to_a_source_is_the_feedback_edge(tmp_path):
         tmp_path, relay=toy("Relay", {"items": "loop.items"}), loop=toy("Loop", {"back": "relay.items"})
     )
     assert [str(edge) for edge in graph.edges if edge.feedback] == ["relay.items -> loop.back"]
+
+
+def test_a_shared_setting_that_one_node_would_ignore_is_refused(tmp_path):
+    text = GOOD.replace("toys:Relay", "toys:Relay\n    params: {delay_s: 2}")
+    text += "  other: {type: tests.graph.toys:Relay, inputs: {items: source.copies}}"
+    with pytest.raises(ConfigError, match=r"'relay' has a value of its own, at .*g.yaml:8"):
+        load_text(tmp_path, text, settings=["delay_s=0"])
+    graph = load_text(tmp_path, text, settings=["delay_s=0", "relay.delay_s=1"])
+    assert [graph.nodes[name].params.delay_s for name in ("relay", "other")] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("body", "cure"),
+    [
+        ("inputs = {'items': float}", "graph.Input"),
+        ("inputs = {'items': graph.Input(list[float])}", "plain class"),
+        ("outputs = ['items']", "outputs = "),
+        ("outputs = {'items': list[float]}", "plain class"),
+        ("class Params: limit: int = 1", "graph.Params"),
+        ("def __init__(self): pass", "start"),
+        ("def check(self, params): pass", "@classmethod"),
+        ("async def on_items(self, item): pass", "on_items must be a plain method"),
+        ("def poll(self): yield 1", "poll must be a plain method"),
+    ],
+)
+def test_a_wrongly_written_node_class_is_told_the_cure(tmp_path, monkeypatch, body, cure):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / f"{tmp_path.name}.py").write_text(f"import graph\nclass Mine(graph.Node):\n    {body}\n")
+    with pytest.raises(ConfigError, match=f"g.yaml:1: Mine: .*{cure}"):
+        load_text(tmp_path, f"nodes: {{mine: {{type: '{tmp_path.name}:Mine'}}}}")
