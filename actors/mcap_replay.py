@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import Field
 
+from drivers.files.provenance import read_provenance
 from graph.codec import CodecError, Decoder, message_classes
 from graph.edge_file import CutShort, find_parts, read_edge
 from graph.errors import suggest
@@ -45,6 +46,7 @@ class McapReplay(Node):
         self._next = next(self._messages, None)
         self._first_s = _earliest_s(self.params.recording)
         self._due = False
+        self._provenance = read_provenance(self.params.recording)
 
     def poll(self) -> bool:
         if self._next is not None and (self._due or not self.params.pace):
@@ -56,6 +58,9 @@ class McapReplay(Node):
                 self.context.started_wall_s + (self._next[0] - self._first_s) / self.params.pace
             )
         return self._next is not None
+
+    def summary(self) -> dict[str, Any]:
+        return self._provenance
 
     def _read(self) -> Iterator[tuple[float, Any]]:
         """Each message, after its time in the file."""

@@ -6,6 +6,7 @@ from typing import Any
 from cli.report.page import render_page
 from cli.report.summary import describe_run, summarise
 from cli.report.terminal import print_figures, print_line
+from drivers.files.provenance import write_provenance
 from drivers.files.rows import TUM_HEADER, tum_line
 from drivers.files.run_reader import RunFiles, read_run
 from drivers.files.run_writer import ALIGNED_TRUTH_FILE, REPORT_FILE, SUMMARY_FILE, strict_json
@@ -26,6 +27,7 @@ def close_run(out: Path, run: dict[str, Any]) -> int:
         out.mkdir(parents=True, exist_ok=True)
         replace_text(out / SUMMARY_FILE, strict_json(summary, indent=2) + "\n")
         _write_aligned_truth(out, files)
+        _mark_kept_edges(summary)
         replace_text(out / REPORT_FILE, render_page(out.resolve().name, files, summary))
     except OSError as error:
         print_line(f"Cannot write the summary and the report in {out}: {error.strerror}", "bold red")
@@ -43,3 +45,10 @@ def _write_aligned_truth(out: Path, files: RunFiles) -> None:
     if files.published and files.truth and (fitted := compare(files.published.track, files.truth)):
         lines = map(tum_line, fitted.truth.times_s, fitted.truth.position_m, fitted.truth.quat_xyzw)
         replace_text(out / ALIGNED_TRUTH_FILE, "\n".join([TUM_HEADER, *lines, ""]))
+
+
+def _mark_kept_edges(summary: dict[str, Any]) -> None:
+    recorders = [node for node in summary["nodes"].values() if node["type"] == "mcap_recorder"]
+    for folder in {Path(node["params"]["out"]) for node in recorders}:
+        if folder.is_dir():  # it may be on another machine
+            write_provenance(folder, summary)

@@ -1,6 +1,7 @@
 """A flight kept as sweeps, without its raw samples."""
 
 from cli.main import main
+from tests.outputs.commands import summary_of
 
 
 def test_kept_sweeps_replay_to_the_same_trajectory(tmp_path):
@@ -11,5 +12,7 @@ def test_kept_sweeps_replay_to_the_same_trajectory(tmp_path):
     trajectory = (kept / "trajectory.tum").read_text()
     assert trajectory.count("\n") > 10
     assert (again / "trajectory.tum").read_text() == trajectory
+    first, second = summary_of(kept), summary_of(again)
+    assert second["synthesised"] and second["radio_span_s"] == first["radio_span_s"] == [0, 4]
     kept_bytes = sum(path.stat().st_size for path in (kept / "sweeps").iterdir())
     assert kept_bytes < (flight / "radio.sigmf-data").stat().st_size / 1000
