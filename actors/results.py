@@ -69,6 +69,8 @@ class Results(Node):
     def stop(self) -> None:
         from marvel.radio.spectrum import angle_range_spectrum
 
+        if not self.context.started_wall_s:
+            return  # the run never began, so the folder stays as it was
         # A file with no rows tells that none came.
         if "states" in self.context.connected:
             self._write(self.writer.write_states, [])

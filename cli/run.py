@@ -44,15 +44,19 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _run(graph: Graph, runner: str, address: str | None) -> Summary:
-    begun = threading.Event()
+    begun, running = threading.Event(), threading.Event()
     with Display() as display, _stop_on_signals(begun) as stop:
 
         def watch(so_far: Summary) -> None:
             begun.set()
+            if so_far["outcome"] == "running":
+                running.set()
             display.update(so_far)
 
         run = run_graph(graph, runner, address, stop, watch, display.say)
         display.update(run)
+    if run["outcome"] == "interrupted" and not running.is_set():
+        raise KeyboardInterrupt  # whatever is in the folder is not from this run
     return run
 
 

@@ -207,6 +207,8 @@ class Cell:
                 self.context.warn(f"fell more than {_BEHIND_S:g} s behind its clock: the graph is too slow")
             self._origin_wall_s = wake_s
         self._polling = self._instance.poll()
+        if self._polling is None:
+            raise ConfigError("poll() returned nothing: return True to be polled again, or False to end.")
         self._polled_s = time.time()
 
     def _tick(self, timer: Timer) -> None:
@@ -220,7 +222,8 @@ class Cell:
         instance, self._instance = self._instance, None
         if instance is not None:
             instance.stop()
-            self.report.summary = json.loads(json.dumps(instance.summary(), default=_plain))
+            text = json.dumps(instance.summary() or {}, default=_plain)
+            self.report.summary = json.loads(text, parse_constant=lambda _: None)  # JSON has no NaN
         self.report.phase = Phase.FINISHED
 
     def _fail(self, error: BaseException) -> None:

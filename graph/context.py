@@ -49,12 +49,12 @@ class RunContext:
         self.wake_s = wall_s
 
     def warn(self, text: str) -> None:
-        warnings = self._report.warnings
+        warnings, text = self._report.warnings, str(text)
         if text not in warnings and len(warnings) <= MAX_WARNINGS:
             warnings.append(text if len(warnings) < MAX_WARNINGS else "further warnings are left out")
 
     def show(self, status: str = "", done: float | None = None) -> None:
-        self._report.status, self._report.done = status, done
+        self._report.status, self._report.done = str(status), done
 
     def end_run(self) -> None:
         self.ends_run = True

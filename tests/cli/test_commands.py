@@ -15,6 +15,7 @@ from cli.main import VERBS, main
 from cli.shipped import CONFIGS, shipped_graphs
 from graph.yaml_reader import read_yaml
 from tests.graph.helpers import ROOT, toy, write
+from tests.outputs.commands import summary_of
 
 
 @pytest.fixture
@@ -57,6 +58,7 @@ def test_quick_commands_import_nothing_heavy(words):
         (["replya.yaml"], "Did you mean 'replay'"),
         (["replay"], "Give it with --input"),
         (["replay", "--input", "nowhere"], "nowhere: there is no such file or folder"),
+        (["replay", "--input", "graph.yaml"], "is a file: a recording is a folder"),
         (["demo", "--input", "."], "--input would be ignored"),
         (["demo", "--set", "estimator.methd=paper"], "Did you mean 'method'"),
         (["demo", "--out", "graph.yaml"], "is a file"),
@@ -79,6 +81,29 @@ def test_an_output_folder_is_overwritten_only_when_asked(marvel, graph):
     assert json.loads(summary.read_text())["edges"][0]["handled"] == 20
     marvel(*words, "--set", "source.count=3", "--overwrite")
     assert json.loads(summary.read_text())["edges"][0]["handled"] == 3
+
+
+@pytest.mark.parametrize("ending", ["refuses", "is_interrupted"])
+def test_a_run_that_never_begins_leaves_the_folder_as_it_was(marvel, tmp_path, ending):
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "trajectory.tum").write_text("an earlier flight")
+    results = {"type": "results", "params": {"out": out, "rig": CONFIGS / "rigs/default.yaml"}}
+    results["inputs"] = {"states": "device.states"}
+    device = toy("Unready", params={"ending": ending}, restart={"max": 9, "backoff_s": 60})
+    graph = write(tmp_path, results=results, device=device)
+    marvel(graph, "--runner", "inline", "--out", out, "--overwrite", status=2 if ending == "refuses" else 1)
+    assert {path.name: path.read_text() for path in out.iterdir()} == {"trajectory.tum": "an earlier flight"}
+
+
+def test_a_source_that_forgets_to_return_is_told_so(marvel, tmp_path):
+    graph = write(tmp_path, source=toy("Forgetful"))
+    assert "return True" in marvel(graph, "--runner", "inline", "--out", tmp_path / "out", status=2)
+
+
+def test_a_summary_is_strict_json_whatever_a_node_puts_in_it(marvel, tmp_path):
+    marvel(write(tmp_path, node=toy("Undefined")), "--runner", "inline", "--out", tmp_path / "out")
+    assert summary_of(tmp_path / "out")["nodes"]["node"]["summary"] == {"mean": None}
 
 
 def test_each_run_without_out_gets_a_folder_of_its_own(marvel, graph):

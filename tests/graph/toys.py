@@ -173,6 +173,33 @@ class Words(Node):
     outputs = {"words": str}
 
 
+class Unready(Node):
+    """It never gets ready: its start fails, or meets a Ctrl-C."""
+
+    class Params(Params):
+        ending: str
+
+    outputs = {"states": object}
+
+    def start(self):
+        if self.params.ending == "refuses":
+            raise ConfigError("no such device")
+        if not self.context.restarts:
+            time.sleep(0.2)
+            os.kill(os.getpid(), signal.SIGINT)
+        raise RuntimeError("not yet")
+
+
+class Forgetful(Node):
+    def poll(self):
+        pass
+
+
+class Undefined(Node):
+    def summary(self):
+        return {"mean": np.float32("nan")}
+
+
 class Whereabouts(Relay):
     """Says where Ray has put it."""
 
