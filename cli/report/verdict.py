@@ -110,4 +110,9 @@ def _graph_concerns(run: dict[str, Any]) -> list[str]:
         for node in run.get("nodes", {}).values()
         if node["type"] == "carrier_phase" and node["summary"].get("faults")
     ]
-    return faults + drops + restarts
+    unwritten = [
+        f"What {name} wrote is incomplete."
+        for name, node in run.get("nodes", {}).items()
+        if node["summary"].get("write_failure") or node["summary"].get("complete") is False
+    ]
+    return faults + drops + restarts + unwritten

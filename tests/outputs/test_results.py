@@ -107,8 +107,14 @@ def test_a_full_disk_does_not_end_the_run(out, monkeypatch):
     def fail(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("drivers.files.rows.RowWriter.write", fail)
-    assert "No space left" in write_run(out, flight())["write_failure"]
+    with monkeypatch.context() as full:
+        full.setattr("drivers.files.rows.RowWriter.write", fail)
+        summary = write_run(out, flight())
+    assert "No space left" in summary["write_failure"]
+    write_run(out, flight())
+    assert closing.close_run(out, account(summary)) == 1
+    verdict = summary_of(out)["verdict"]
+    assert verdict["level"] == "caution" and "What results wrote is incomplete." in verdict["notes"]
 
 
 def test_only_a_recordings_own_truth_may_be_missing(out):
