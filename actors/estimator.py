@@ -37,6 +37,7 @@ class Estimator(graph.Node):
 
         self._estimator = estimator.Estimator(load_rig(self.params.rig), self.params)
         self._last: State | None = None
+        self._first_s = 0.0  # the IMU's clock may be Unix time, which tells a reader nothing
 
     def on_baro(self, batch: BaroBatch) -> None:
         self._estimator.add_baro(batch)
@@ -64,12 +65,15 @@ class Estimator(graph.Node):
         """Tell the user of a change, and count this node's own restarts as resets."""
         state = replace(state, resets=state.resets + self.context.restarts)
         last, self._last = self._last, state
+        if last is None:
+            self._first_s = state.t_s
+        elapsed_s = state.t_s - self._first_s
         if last is None or (last.status, last.detail) != (state.status, state.detail):
             self.context.show(f"{state.status}: {state.detail}" if state.detail else state.status)
         if last and state.status == Status.LOST != last.status:
-            self.context.warn(f"lost at {state.t_s:.1f} s: {state.detail}")
+            self.context.warn(f"lost at {elapsed_s:.1f} s: {state.detail}")
         if last and state.resets > last.resets:
             self.context.warn(
-                f"reset at {state.t_s:.1f} s: the estimate was rebuilt, in the same world frame"
+                f"reset at {elapsed_s:.1f} s: the estimate was rebuilt, in the same world frame"
             )
         return state

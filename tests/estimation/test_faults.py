@@ -13,9 +13,10 @@ from graph.testing import Harness
 from marvel.errors import InputError
 from marvel.estimation import estimator, window
 from marvel.estimation.series import KEEP_S
-from marvel.messages import Status
+from marvel.messages import ImuBatch, Status
 from marvel.simulation.scenario import Scenario
 from tests.estimation.flights import fly, samples, take
+from tests.flight.states import state as made_up
 
 TRACKING, COASTING, LOST = Status.TRACKING, Status.COASTING, Status.LOST
 
@@ -97,6 +98,14 @@ def test_a_gap_longer_than_the_window_is_lost_by_the_deadline_and_recovers_unaid
     assert run.score.while_tracking.position_max_m < 1.5
     assert np.linalg.norm(run.offset_m(36, 40) - run.offset_m(8, 12)) < 0.7
     assert np.ptp(run.estimator._sensors.imu.samples.times_s) < KEEP_S + 1
+
+
+def test_a_warning_counts_its_time_from_the_first_state(monkeypatch):
+    published = [made_up(1.8e9), made_up(1.8e9 + 7, status=LOST, detail="no fix")]
+    monkeypatch.setattr(estimator.Estimator, "add_imu", lambda *_: published)
+    node = Harness(EstimatorNode, {"rig": CONFIGS / "rigs" / "default.yaml"})
+    node.feed("imu", ImuBatch(1.8e9 + 7, np.empty(0), np.empty((0, 3)), np.empty((0, 3))))
+    assert node.warnings == ["lost at 7.0 s: no fix"]
 
 
 def test_when_gtsam_throws_it_rebuilds_announces_a_reset_and_tracks_on(monkeypatch):
