@@ -183,7 +183,6 @@ class Update:
     t_s: float
     state: State  # corrected, and carried forward to the newest IMU sample
     calibration: dict[str, float | list[float]]  # empty while initialising; keys in docs/outputs.md
-    compute_s: float
 
 
 @dataclass(frozen=True)

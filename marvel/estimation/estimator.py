@@ -1,6 +1,5 @@
 """The estimator: starting, tracking, judging its own state, and starting again."""
 
-import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +12,7 @@ from marvel.estimation.forecast import Forecast, no_state, quat_xyzw
 from marvel.estimation.methods import make_method
 from marvel.estimation.sensors import Sensors
 from marvel.estimation.settings import Settings
-from marvel.estimation.tracker import Method, Tracker
+from marvel.estimation.tracker import MAX_MOUNT_SIGMA_RAD, Method, Tracker
 from marvel.estimation.world import World
 from marvel.messages import BaroBatch, Fix, ImuBatch, RangefinderBatch, Ranges, State, Status, Update
 from marvel.rig import Rig
@@ -98,12 +97,11 @@ class Estimator:
         return len(self._sensors.imu.samples.times_s) >= 2
 
     def _add(self, t_s: float, epoch_s: float, observation: Fix | Ranges) -> Update:
-        began_s = time.perf_counter()
         if isinstance(observation, Ranges) != (self._settings.method == "ranges"):
             raise InputError("method `ranges` takes the input `ranges`, and every other method takes `fixes`")
         self._waiting.append((epoch_s, observation))
         if not self._has_imu:
-            return Update(t_s, no_state(t_s, "no IMU sample has come yet"), {}, 0.0)
+            return Update(t_s, no_state(t_s, "no IMU sample has come yet"), {})
         now_s = self._sensors.imu.samples.newest_s
         if abs(epoch_s - now_s) > MAX_CLOCK_GAP_S:
             raise InputError(
@@ -114,7 +112,7 @@ class Estimator:
         self._catch_up(now_s)
         # The world begins with a published state, not with an update.
         state = self._state(now_s) if self._world else no_state(now_s, self._lacking)
-        return Update(t_s, state, self._calibration(), time.perf_counter() - began_s)
+        return Update(t_s, state, self._calibration())
 
     def _catch_up(self, now_s: float) -> None:
         while self._waiting and self._waiting[0][0] <= now_s and self._has_imu:
@@ -208,6 +206,12 @@ class Estimator:
             return Status.COASTING, "no usable radio fix"
         if doubt > (WEAK_MARGIN if self._status == Status.TRACKING else TRACKING_MARGIN):
             return Status.COASTING, "the radio holds the position only weakly"
+        mount = tracker.mount()
+        if (
+            mount.sigma_rad < MAX_MOUNT_SIGMA_RAD
+            and belief.point.rotation[2] @ mount.imu_T_tags[:3, 2] < -0.5
+        ):
+            return Status.TRACKING, "the tags are upside down: check their order and the IMU's signs"
         if tracker.heights.blind_s and belief.sigma(POSITION)[2] > TRACKING_MARGIN * settings.lost_sigma_m:
             return Status.TRACKING, "the height is uncertain: it takes a barometer or a rangefinder"
         return Status.TRACKING, ""

@@ -146,6 +146,27 @@ def test_an_imu_that_contradicts_the_radio_is_never_tracked(damage):
     assert TRACKING not in run.statuses() and "disagree" in run.at(9).detail
 
 
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        {"faults": [{"kind": "swapped_cables", "other_antenna": 2}]},
+        {"imu": lambda batch: replace(batch, accel_m_s2=-batch.accel_m_s2)},
+    ],
+    ids=["outer cables swapped", "accelerometer negated"],
+)
+def test_a_mirror_image_is_named_and_not_tracked(mistake):
+    run = fly(duration_s=6, **mistake)
+    assert TRACKING not in run.statuses() and "mirrored" in run.at(6).detail
+
+
+def test_tags_listed_the_wrong_way_round_are_said_to_be_upside_down():
+    def swapped(fix):
+        arrays = {name: each for name, each in vars(fix).items() if np.shape(each) == (4,)}
+        return replace(fix, **{name: each[[0, 3, 2, 1]] for name, each in arrays.items()})
+
+    assert "upside down" in fly(duration_s=7, tag_clock_ppm=0, fix=swapped).at(7).detail
+
+
 def test_a_burst_of_false_turning_is_lost_within_half_a_second_and_then_found_again():
     def burst(batch):
         return replace(batch, gyro_rad_s=batch.gyro_rad_s + 10.0 * (round(batch.t_s * 10) == 120))

@@ -81,9 +81,7 @@ def write_run(out, published, with_truth=True, heard=()):
     for state in published:
         results.feed("states", States(state.t_s, (state,)))
     for state in published[::50]:
-        results.feed(
-            "updates", Update(state.t_s, state, CALIBRATION if state.status == "tracking" else {}, 0)
-        )
+        results.feed("updates", Update(state.t_s, state, CALIBRATION if state.status == "tracking" else {}))
     for fix in heard:
         results.feed("fixes", fix)
     return results.stop()

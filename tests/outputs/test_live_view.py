@@ -22,7 +22,7 @@ def test_the_saved_view_holds_the_pose_its_uncertainty_and_the_spectra(params, t
     for state, fix in zip(flight()[::20], fixes(), strict=False):
         view.feed("fixes", fix)
         view.feed("states", States(state.t_s, (state,)))
-        view.feed("updates", Update(state.t_s, state, CALIBRATION, 0))
+        view.feed("updates", Update(state.t_s, state, CALIBRATION))
     view.stop()
     assert not view.warnings
     entities = {str(chunk.entity_path) for chunk in rrd.RrdReader(tmp_path / "view.rrd").stream()}

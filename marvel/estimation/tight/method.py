@@ -37,6 +37,8 @@ MAX_HEADING_SIGMA_RAD = np.radians(8.0)
 # A rival fit this far from the best in attitude must cost this much more, or the start is ambiguous.
 RIVAL_RAD, RIVAL_COST = np.radians(12.0), 16.0
 MAX_COST_PER_ROW = 1.5
+# Reflections alone can make the mirror image fit a little better.
+MIRROR_GAIN = 8.0
 FITS, MAX_SLIP_SHARE = 2, 0.15
 # The tracker takes in the same data again, so the fit may count for only this share.
 FIT_SHARE = 0.1
@@ -97,6 +99,8 @@ class TightMethod:
             if not 0 < found.mean() < MAX_SLIP_SHARE:
                 break
             slips |= found
+        if _gain_by_mirroring(fits, data, sigma) > MIRROR_GAIN:
+            return "the motion fits better mirrored: check the antennas' order and the IMU's signs"
         if lacking := _judge(fits, sigma, int(data.present.sum())):
             return lacking
         fitted = np.linalg.inv(FIT_SHARE * fits.information[0] + np.diag(sigma**-2.0))
@@ -174,6 +178,14 @@ def _unbroken(epochs: list[tuple[float, Fix]]) -> list[tuple[float, Fix]]:
     epochs = [(t_s, fix) for t_s, fix in epochs if fix.antennas_ok.tobytes() == usual]
     gaps = np.flatnonzero(np.diff([t_s for t_s, _ in epochs]) > MAX_FIX_GAP_S)
     return epochs[gaps[-1] + 1 :] if len(gaps) else epochs
+
+
+def _gain_by_mirroring(fits: Fits, data: StartData, prior_sigma: np.ndarray) -> float:
+    """How much less the best fit would cost with the angles mirrored, to first order."""
+    jacobian, change = fits.jacobian[0], data.mirroring()
+    pull = jacobian.T @ change
+    absorbed = pull @ np.linalg.solve(fits.information[0] + np.diag(prior_sigma**-2.0), pull)
+    return float(absorbed - change @ (2 * fits.residual[0] + change))
 
 
 def _judge(fits: Fits, prior_sigma: np.ndarray, rows: int) -> str:

@@ -75,6 +75,12 @@ class StartData:
         surprises[self.present] = np.abs(residual)
         return surprises.reshape(self.values.shape)[:, : self.tags] > SLIP_SIGMAS
 
+    def mirroring(self) -> np.ndarray:
+        """What a whitened residual would gain if left and right were exchanged in the angles."""
+        change, cosines = np.zeros(self.values.shape), self.values[:, self.tags + 1]
+        change[:, self.tags + 1] = 2 * (cosines - np.nanmean(cosines))
+        return self.whitener @ change.ravel()[self.present]
+
     def _spread(self, geometry: Geometry, cosines: np.ndarray) -> float:
         seen = np.median([multipath.spread(row[np.isfinite(row)]) for row in cosines])
         # Part of the disagreement is real: the tags are in different places.

@@ -32,6 +32,7 @@ class Fits:
     vector: np.ndarray
     cost: np.ndarray
     residual: np.ndarray
+    jacobian: np.ndarray
     information: np.ndarray  # of the data alone
     attitudes: np.ndarray  # world_R_imu at every epoch
     last_attitude_jacobian: np.ndarray
@@ -71,7 +72,7 @@ class StartFit:
                 kept = self._distinct(rotation, cost + (gradient * step).sum(axis=1))
                 rotation, vector = rotation[kept], vector[kept]
         order = np.argsort(cost)
-        parts = rotation, vector, cost, residual, information, attitudes, by_attitude
+        parts = rotation, vector, cost, residual, jacobian, information, attitudes, by_attitude
         return Fits(*(part[order] for part in parts))
 
     def evaluate(self, rotation: np.ndarray, vector: np.ndarray, exact: bool) -> tuple[np.ndarray, ...]:
