@@ -1,7 +1,7 @@
 """Picks the command, and turns errors into messages and exit statuses."""
 
 import argparse
-import importlib
+import importlib.metadata
 import os
 import sys
 from collections.abc import Sequence
@@ -32,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not words or words[0] in ("-h", "--help"):
         print(_overview(), file=sys.stdout if words else sys.stderr)
         return 0 if words else 2
+    if words[0] == "--version":
+        print(f"marvel {importlib.metadata.version('marvel-nav')}")
+        return 0
     verb = words.pop(0) if words[0] in VERBS else "run" if _may_be_graph(words[0]) else None
     if verb is None:
         hint = suggest(words[0], [*VERBS, *shipped_graphs()])
@@ -69,6 +72,7 @@ def _overview() -> str:
         [
             "usage: marvel COMMAND [OPTIONS]",
             "       marvel GRAPH [--input RECORDING] [--out FOLDER] [--set NODE.PARAM=VALUE ...]",
+            "       marvel --version",
             "",
             "Radio-inertial navigation for drones, from LoRa backscatter and an IMU.",
             "",

@@ -103,7 +103,8 @@ def _stop_on_signals(begun: threading.Event) -> Iterator[threading.Event]:
         stop.set()
 
     on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [signal.SIGINT, signal.SIGTERM] if on_main_thread else []
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]  # as under nohup
+    numbers = [signal.SIGINT, signal.SIGTERM, *hang_up] if on_main_thread else []
     before = {number: signal.signal(number, on_signal) for number in numbers}
     try:
         yield stop

@@ -166,3 +166,7 @@ def test_the_schema_accepts_the_shipped_graphs_and_refuses_mistakes(marvel):
         {"type": "mine:Node", "replicas": 0},
     ):
         assert not validator.is_valid({"nodes": {"one": node}}), node
+
+
+def test_version(marvel):
+    assert re.fullmatch(r"marvel \d+\.\d+\.\d+\n", marvel("--version"))

@@ -143,7 +143,7 @@ def test_it_goes_on_with_what_is_left(kind):
 )
 def test_an_imu_that_contradicts_the_radio_is_never_tracked(damage):
     run = fly(imu=damage, duration_s=9)
-    assert TRACKING not in run.statuses() and "disagree" in run.at(9).detail
+    assert TRACKING not in run.statuses() and "the IMU's" in run.at(9).detail
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,9 @@ def test_the_python_api_gives_the_replays_trajectory(recording, inline_run):
     np.testing.assert_allclose(poses, np.loadtxt(inline_run / "trajectory.tum"), rtol=0, atol=1e-5)
 
 
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL], ids=lambda ending: ending.name)
+@pytest.mark.parametrize(
+    "ending", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL], ids=lambda ending: ending.name
+)
 def test_what_a_stopped_replay_wrote_opens(recording, tmp_path, ending):
     words = ["replay", "--input", recording, "--out", tmp_path, "--runner", "inline", "--set", "pace=0.3"]
     sweeps = tmp_path / "sweeps.csv"
@@ -74,7 +76,7 @@ def test_what_a_stopped_replay_wrote_opens(recording, tmp_path, ending):
             time.sleep(0.05)
         run.send_signal(ending)
     assert "Never tracked: too few radio fixes" in marvel("evaluate", tmp_path, status=3)
-    if ending == signal.SIGTERM:
+    if ending != signal.SIGKILL:
         assert "interrupted" in (tmp_path / "report.html").read_text()
 
 
