@@ -152,22 +152,27 @@ class Estimator:
     def _start(self, now_s: float) -> None:
         tracker = self._method.start(self._recent)
         if isinstance(tracker, str):
-            self._lacking = tracker
+            self._lack(tracker)
             return
         used_s = -np.inf
         for epoch_s, observation in self._recent:
             if epoch_s >= tracker.belief.t_s + MIN_STEP_S and tracker.advance(epoch_s, observation):
                 used_s = epoch_s
         if tracker.trouble:
-            self._lacking = tracker.trouble
+            self._lack(tracker.trouble)
             return
-        self._lacking = "checking the first estimate"
+        self._lack("checking the first estimate")
         if self._tracker and self._world:
             self._resets += 1
             self._world.adopt(tracker)
             tracker.heights.blind_s += self._tracker.heights.blind_s
         self._tracker, self._forecast = tracker, None
         self._used_s, self._good_s = used_s + now_s - self._recent[-1][0], now_s
+
+    def _lack(self, what: str) -> None:
+        """Once there is a tracker, what it lacks is the better advice."""
+        if not self._tracker:
+            self._lacking = what
 
     def _state(self, t_s: float) -> State:
         if not self._tracker:
