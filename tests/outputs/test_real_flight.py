@@ -54,7 +54,8 @@ def test_it_tracks(out):
     assert summary["tracking"]["share_after_start"] > 0.9
     assert summary["errors"]["tracked_after_moving_s"] < RADIO_S
     assert summary["errors"]["while_tracking"]["position_mean_m"] < 0.6
-    assert summary["errors"]["while_tracking"]["attitude_mean_deg"] < 6
+    # So short a path gives the best fit only a rough heading.
+    assert summary["errors"]["first_pose"]["attitude_mean_deg"] < 6
 
 
 def test_evo_finds_the_same_error_from_eurocs_own_truth(flight, out):
