@@ -83,6 +83,7 @@ class Paths:
     snr_db: np.ndarray
     purity: np.ndarray
     chirps: ChirpValues
+    reflections: np.ndarray | None = None  # as in Fix
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,9 @@ class Fix:
     clock_ppm: float
     antennas_ok: np.ndarray  # (antennas,)
     chirps: ChirpValues | None = None  # does not cross a radio link
+    # (tags, paths, 3) of the other paths that were fitted: amplitude over the direct path's, and how much
+    # more range [m] and direction cosine they have. Does not cross a radio link.
+    reflections: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -166,6 +170,7 @@ class State:
     tags_quat_xyzw: np.ndarray  # (4,) imu_R_tags: the tags' frame is the airframe's, x forward and z up
     resets: int  # how often the estimator has been rebuilt
     tags_sigma_rad: float = 0.0  # how well imu_R_tags is known; it takes turning and tilting to learn
+    height_ok: bool = True  # False while no height source is fit to fly on
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,27 @@ class Imu(Section):
     accel_unit: Literal["m/s^2", "g"] | None = Field(default=None, description="Of imu.csv")
 
 
+class Barometer(Section):
+    """What is known of the barometer before a flight. The estimator also judges it as it flies."""
+
+    shielded: bool = Field(default=False, description="It has been seen to keep its zero under the rotors")
+    noise_m: PositiveFloat | None = Field(default=None, description="Of the mean of 0.1 s of readings")
+
+
+class Rangefinder(Section):
+    """What is known of the rangefinder before a flight."""
+
+    noise_m: PositiveFloat | None = Field(default=None, description="Of the mean of 0.1 s of readings")
+    max_distance_m: PositiveFloat | None = Field(default=None, description="Longer readings are left out")
+
+
+class PlacementSigma(Section):
+    """How well a placement is known, along and about each axis."""
+
+    position_m: PositiveFloat = 0.01
+    angle_deg: PositiveFloat = 1.15
+
+
 class Calibration(Section):
     """Static errors of the receiver, which the front end subtracts."""
 
@@ -136,7 +157,10 @@ class Rig(Section):
     terminal: Terminal = Terminal()
     tags: tuple[Tag, ...] = Field(default=_DEFAULT_TAGS, min_length=3, max_length=16)
     imu: Imu = Imu()
-    extrinsic: Placement | None = Field(default=None, description="imu_T_tags, if it was measured by hand")
+    barometer: Barometer = Barometer()
+    rangefinder: Rangefinder = Rangefinder()
+    extrinsic: Placement | None = Field(default=None, description="imu_T_tags, measured or saved from a run")
+    extrinsic_sigma: PlacementSigma = PlacementSigma()
     start: Start | None = None
     calibration: Calibration | None = None
 

@@ -94,6 +94,7 @@ class AngleSearch:
             snr_db=heard * 10 * np.log10(np.abs(amplitude) ** 2 * power + 1e-30),
             purity=heard * np.minimum(np.abs(amplitude) ** 2, 1),
             chirps=phases.chirps,
+            reflections=_reflections(strength, coordinates, direct[1]),
         )
 
     def _fit(self, values: Any) -> Any:
@@ -138,3 +139,11 @@ class AngleSearch:
         ranges = xp.take(self._grid_ranges, best // beams.shape[2], axis=0)
         cosines = xp.take(self._grid_cosines, best % beams.shape[2], axis=0)
         return xp.concat([ranges, cosines], axis=1)[:, None, :]
+
+
+def _reflections(strength: np.ndarray, coordinates: np.ndarray, direct: np.ndarray) -> np.ndarray:
+    """`Paths.reflections`, from every fitted path and the number of each tag's direct one."""
+    tags, paths = strength.shape
+    order = np.arange(tags)[:, None], (direct[:, None] + np.arange(paths)) % paths
+    strength, places = strength[order], coordinates[order][..., [0, 2]]
+    return np.dstack([strength[:, 1:] / (strength[:, :1] + 1e-30), places[:, 1:] - places[:, :1]])

@@ -65,6 +65,7 @@ class CarrierTracker:
             clock_ppm=self._clock_ppm,
             antennas_ok=(paths.chirps.values != 0).any(axis=(0, 1)),
             chirps=paths.chirps,
+            reflections=paths.reflections,
         )
 
     def _follow_clock(self, frequency_hz: np.ndarray) -> None:
