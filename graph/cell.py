@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from graph.context import RunContext, Timer
+from graph.context import RunContext, Timer, to_json
 from graph.errors import ConfigError, is_user_error
 from graph.model import GraphNode
 from graph.node import Node
@@ -222,7 +222,7 @@ class Cell:
         instance, self._instance = self._instance, None
         if instance is not None:
             instance.stop()
-            text = json.dumps(instance.summary() or {}, default=_plain)
+            text = to_json(instance.summary() or {})
             self.report.summary = json.loads(text, parse_constant=lambda _: None)  # JSON has no NaN
         self.report.phase = Phase.FINISHED
 
@@ -244,8 +244,3 @@ class Cell:
             report.restarts += 1
             self.context.warn(f"restart {report.restarts} of {policy.max}, after {error!r}")
         report.phase = Phase.FINISHED if report.failure else Phase.STARTING
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's values and paths, as JSON has them."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)

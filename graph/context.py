@@ -1,5 +1,6 @@
 """The context that a running node is given. It only takes notes, which the node's cell acts on."""
 
+import json
 import time
 from collections import deque
 from collections.abc import Callable
@@ -11,6 +12,12 @@ from graph.reports import NodeReport
 
 MAX_WARNINGS = 100
 MAX_TIMER_HZ = 1000
+MAX_KEPT_BYTES = 2**20
+
+
+def to_json(value: Any) -> str:
+    """NumPy's values become lists and numbers, and paths text."""
+    return json.dumps(value, default=lambda odd: odd.tolist() if hasattr(odd, "tolist") else str(odd))
 
 
 @dataclass
@@ -25,6 +32,7 @@ class RunContext:
         self.name = name
         self.connected = connected
         self.restarts = report.restarts
+        self.kept: Any = json.loads(report.kept)
         self.started_wall_s = 0.0
         self.outbox: deque[tuple[str, Any]] = deque()
         self.timers: list[Timer] = []
@@ -55,6 +63,12 @@ class RunContext:
 
     def show(self, status: str = "", done: float | None = None) -> None:
         self._report.status, self._report.done = str(status), done
+
+    def keep(self, value: Any) -> None:
+        text = to_json(value)
+        if len(text) > MAX_KEPT_BYTES:
+            raise ConfigError(f"keep() takes at most {MAX_KEPT_BYTES} bytes of JSON, not {len(text)}.")
+        self._report.kept = text
 
     def end_run(self) -> None:
         self.ends_run = True

@@ -29,6 +29,7 @@ class Context(Protocol):
     name: str
     connected: frozenset[str]  # the ports, in or out, that have an edge
     restarts: int
+    kept: Any  # what the node last gave to `keep` before its restart; None at the first start
     started_wall_s: float  # time.time() when all nodes were ready; one value for all; set after start()
 
     def send(self, port: str, message: Any) -> None:
@@ -45,6 +46,9 @@ class Context(Protocol):
 
     def show(self, status: str = "", done: float | None = None) -> None:
         """Set the node's words in the live display and, for a source, its progress from 0 to 1."""
+
+    def keep(self, value: Any) -> None:
+        """Keep a copy of a small JSON value through a restart. A kill may lose the last half second's."""
 
     def end_run(self) -> None:
         """End the whole run in good order, as if every source had finished."""

@@ -58,6 +58,7 @@ class NodeReport:
     done: float | None = None
     warnings: list[str] = field(default_factory=list)
     failure: Failure | None = None
+    kept: str = "null"  # JSON, for the node's next life
     latency: Histogram = field(default_factory=Histogram)
     ages: dict[str, Histogram] = field(default_factory=dict)  # by output port
     first_wall_s: float = math.inf

@@ -1,9 +1,11 @@
 """Drives one node in a test, with no graph and no runner."""
 
+import json
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from graph.context import to_json
 from graph.node import Node
 
 
@@ -16,11 +18,14 @@ class Harness:
         params: dict[str, Any] | None = None,
         connected: Iterable[str] | None = None,
         restarts: int = 0,
+        kept: Any = None,
     ) -> None:
         ports = [*node_class.inputs, *node_class.outputs]
         self.name = node_class.__name__
         self.connected = frozenset(ports if connected is None else connected)
         self.restarts = restarts
+        self.kept = kept
+        self.keeping = kept  # what the node's next life would find in `kept`
         self.sent: dict[str, list[Any]] = {port: [] for port in node_class.outputs}
         self.warnings: list[str] = []
         self.status = ""
@@ -71,6 +76,9 @@ class Harness:
 
     def show(self, status: str = "", done: float | None = None) -> None:
         self.status, self.done = status, done
+
+    def keep(self, value: Any) -> None:
+        self.keeping = json.loads(to_json(value))
 
     def end_run(self) -> None:
         self.ended = True

@@ -150,6 +150,28 @@ def test_a_node_that_raises_is_restarted_and_keeps_its_queue(run):
     assert result["wall_s"] >= 0.05 + 0.1
 
 
+def test_what_a_node_keeps_outlives_an_exception_and_a_kill(run, tmp_path):
+    def nodes(source, **params):
+        tally = toy("Tally", {"items": "source.items"}, params, restart={"max": 1, "backoff_s": 0})
+        return {"source": toy("Count", params=source), "tally": tally}
+
+    assert run(**nodes({}))["nodes"]["tally"]["summary"]["inherited"] is None
+    assert run(**nodes({}, raise_at=[3]))["nodes"]["tally"]["summary"]["inherited"] == [0, 1, 2]
+
+    stop, at_kill = threading.Event(), []
+
+    def watch(now, threads):
+        tally = now["nodes"]["tally"]
+        if tally["handled"] > 3 and not at_kill:
+            at_kill.append(tally["handled"])
+            threads.kill("tally")
+        elif tally["restarts"] and tally["phase"] == "running":
+            stop.set()
+
+    result = run_on_threads(load(tmp_path, **nodes({"count": 10**9, "period_s": 0.005})), stop, watch)
+    assert result["nodes"]["tally"]["summary"]["inherited"][: at_kill[0] - 1] == list(range(at_kill[0] - 1))
+
+
 def test_without_a_restart_left_the_run_ends_naming_the_node(run):
     result = run(**chain({"count": 10**9}, {"raise_at": [3, 7]}, restart={"max": 1, "backoff_s": 0}))
     assert (result["outcome"], result["user_error"]) == ("failed", False)

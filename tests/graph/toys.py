@@ -127,6 +127,23 @@ class Collect(Node):
         return {"seen": self.seen, "by": self.by, "blocks": self.blocks, "pid": os.getpid()}
 
 
+class Tally(Relay):
+    """Keeps the stamps that it has passed on."""
+
+    def start(self):
+        super().start()
+        self.inherited = self.context.kept
+        self.stamps = list(self.inherited or [])
+
+    def on_items(self, item):
+        super().on_items(item)
+        self.stamps.append(item.t_s)
+        self.context.keep(np.array(self.stamps))
+
+    def summary(self):
+        return {"inherited": self.inherited}
+
+
 class Loop(Node):
     """Sends one item, and then answers each that comes back with the next."""
 
