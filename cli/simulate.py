@@ -19,6 +19,10 @@ _FLAGS = {
     "distance_m": "--distance",
     "duration_s": "--seconds",
     "seed": "--seed",
+    "real_heights": "--real-heights",
+    "from_ground": "--from-ground",
+    "barometer": "--barometer",
+    "rangefinder": "--rangefinder",
 }
 
 
@@ -30,6 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scene", choices=get_args(SceneName))
     add("--motion", choices=get_args(MotionName))
     add("--flight", metavar="FOLDER", help="follow a real flight in EuRoC's layout, with its own IMU samples")
+    add("--real-heights", action="store_const", const=True, help="keep its barometer and rangefinder too")
+    add("--from-ground", action="store_const", const=True, help="take off from the ground, and land")
+    add("--barometer", action=argparse.BooleanOptionalAction, help="fitted by default")
+    add(
+        "--rangefinder",
+        action=argparse.BooleanOptionalAction,
+        help="by default, only a real one that is kept",
+    )
     add("--distance", dest="distance_m", type=float, metavar="METRES", help="from the terminal (default 20)")
     add("--seconds", dest="duration_s", type=float, metavar="S", help="default 60, or all of a real flight")
     add("--seed", type=int)

@@ -1,5 +1,6 @@
 """The simulated radio and sensors, which can follow any motion."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +13,11 @@ from marvel.simulation.echoes import Channel, Echoes
 from marvel.simulation.faults import apply_fault
 from marvel.simulation.iq import IqSynthesiser, sample_rate_hz
 from marvel.simulation.poses import Motion, Poses, inverse
-from marvel.simulation.scenario import Scenario
-from marvel.simulation.scene import Site, build_scene
+from marvel.simulation.real_flight import RealFlight
+from marvel.simulation.scenario import Fault, Scenario
+from marvel.simulation.scene import REST_Z_M, Site, build_scene, is_gusty
 from marvel.simulation.seeds import stream
+from marvel.simulation.sensor_faults import Airframe, Rotors, SensorFault
 from marvel.simulation.sensors import Barometer, Imu, Rangefinder, SampleClock, random_mount
 
 _TRUTH_RATE_HZ = 100.0
@@ -26,8 +29,8 @@ class Radio:
     def __init__(self, rig: Rig, scenario: Scenario, motion: Motion, site: Site) -> None:
         scenario.check(rig)
         self._rig, self._scenario, self._motion = rig, scenario, motion
-        scene = build_scene(scenario.scene, site, stream(scenario.seed, "scene"))
-        self.channel = Channel(rig, scene, scenario)
+        self.scene = build_scene(scenario.scene, site, stream(scenario.seed, "scene"))
+        self.channel = Channel(rig, self.scene, scenario)
         self._fault_rng = stream(scenario.seed, "faults")
         self._chirps = ChirpSynthesiser(rig, sample_rate_hz(rig), stream(scenario.seed, "chirps"))
 
@@ -35,7 +38,7 @@ class Radio:
         """Sweep `index` before noise. Ask once for each, in rising order."""
         echoes = self.channel.echoes(index, self._motion)
         for fault in self._scenario.faults:
-            if fault.active((index + 0.5) * self._rig.sweep_s):
+            if fault.of_radio and fault.active((index + 0.5) * self._rig.sweep_s):
                 echoes = apply_fault(echoes, fault, self._rig, self._fault_rng)
         return echoes
 
@@ -51,15 +54,30 @@ class Radio:
 
 
 class Vehicle:
-    """The sensors on board. Each call gives the samples since the last, up to `t_s` on the IMU's clock."""
+    """The sensors on board. Each call gives the samples since the last, up to `t_s` on the IMU's clock.
 
-    def __init__(self, rig: Rig, scenario: Scenario, motion: Motion) -> None:
+    Rotor wash and ground effect act only while `rotors` says that they turn, which by default is always.
+    """
+
+    def __init__(self, rig: Rig, scenario: Scenario, motion: Motion, rotors: Rotors | None = None) -> None:
         self._start_s, self._scenario, self._motion = rig.radio_start_s, scenario, motion
-        self.imu_T_tags = scenario.extrinsic or random_mount(stream(scenario.seed, "mount"))
+        seed, real = scenario.seed, motion if isinstance(motion, RealFlight) else None
+        self.imu_T_tags = (
+            real.imu_T_tags if real else scenario.extrinsic or random_mount(stream(seed, "mount"))
+        )
         self._tags_T_imu = inverse(self.imu_T_tags)
-        self._imu = Imu(scenario.imu_rate_hz, scenario.vibration, stream(scenario.seed, "imu"))
-        self._barometer = Barometer(stream(scenario.seed, "barometer"))
-        self._rangefinder = Rangefinder(stream(scenario.seed, "rangefinder"))
+        self._imu = real.imu if real else Imu(scenario.imu_rate_hz, scenario.vibration, stream(seed, "imu"))
+        self._barometer = (real and real.barometer) or Barometer(stream(seed, "barometer"))
+        self._rangefinder = (real and real.rangefinder) or Rangefinder(stream(seed, "rangefinder"))
+        self._has_rangefinder = scenario.has_rangefinder
+        airframe = Airframe(
+            motion,
+            rotors or (lambda elapsed_s: np.ones(len(elapsed_s), bool)),
+            rest_z_m=real.rest_z_m if real else REST_Z_M,
+            thrust_in_imu=Rotation.from_quat(self.imu_T_tags.quat_xyzw).apply([0.0, 0.0, 1.0]),
+            imu_rate_hz=real.imu.rate_hz if real else scenario.imu_rate_hz,
+        )
+        self._faults = _sensor_faults(scenario, airframe)
         self._truth_clock = SampleClock(_TRUTH_RATE_HZ)
 
     def imu_poses(self, elapsed_s: np.ndarray) -> Poses:
@@ -67,19 +85,23 @@ class Vehicle:
         return self._motion(elapsed_s).compose(self._tags_T_imu)
 
     def imu(self, t_s: float) -> ImuBatch:
-        rows = self._imu.sample(t_s - self._start_s, self.imu_poses)
+        rows = self._faulty(SensorFault.imu, self._imu.sample(t_s - self._start_s, self.imu_poses))
         return ImuBatch(t_s, self._stamps_s(rows[:, 0], t_s), rows[:, 1:4], rows[:, 4:])
 
     def baro(self, t_s: float) -> BaroBatch:
         if not self._scenario.barometer:
             return BaroBatch(t_s, np.empty(0), np.empty(0))
-        rows = self._barometer.sample(t_s - self._start_s, self.imu_poses)
+        rows = self._faulty(
+            SensorFault.barometer, self._barometer.sample(t_s - self._start_s, self.imu_poses)
+        )
         return BaroBatch(t_s, self._stamps_s(rows[:, 0], t_s), rows[:, 1])
 
     def rangefinder(self, t_s: float) -> RangefinderBatch:
-        if not self._scenario.rangefinder:
+        if not self._has_rangefinder:
             return RangefinderBatch(t_s, np.empty(0), np.empty(0))
-        rows = self._rangefinder.sample(t_s - self._start_s, self._motion)
+        rows = self._faulty(
+            SensorFault.rangefinder, self._rangefinder.sample(t_s - self._start_s, self._motion)
+        )
         return RangefinderBatch(t_s, self._stamps_s(rows[:, 0], t_s), rows[:, 1])
 
     def truth(self, t_s: float) -> TruthBatch:
@@ -90,6 +112,20 @@ class Vehicle:
         quat_xyzw = Rotation.from_matrix(poses.rotation).as_quat()
         return TruthBatch(t_s, self._stamps_s(elapsed_s, t_s), poses.position_m, quat_xyzw)
 
+    def _faulty(self, alter: Callable[[SensorFault, np.ndarray], None], rows: np.ndarray) -> np.ndarray:
+        if len(rows):
+            for fault in self._faults:
+                alter(fault, rows)
+        return rows
+
     def _stamps_s(self, elapsed_s: np.ndarray, t_s: float) -> np.ndarray:
         # Rounding must not put a sample after its batch.
         return np.minimum(self._start_s + elapsed_s, t_s)
+
+
+def _sensor_faults(scenario: Scenario, airframe: Airframe) -> list[SensorFault]:
+    gusts = [Fault(kind="gusts")] if is_gusty(scenario.scene) and not scenario.real_heights else []
+    faults = [*gusts, *(fault for fault in scenario.faults if not fault.of_radio)]
+    # A sensor that sticks or clips does so on all that it feels, so those come last.
+    faults.sort(key=lambda fault: fault.kind in ("stuck_barometer", "stuck_rangefinder", "clipping"))
+    return [SensorFault(fault, airframe, scenario.seed, number) for number, fault in enumerate(faults)]

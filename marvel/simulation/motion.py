@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from marvel.constants import GRAVITY_M_S2
 from marvel.simulation.poses import Poses
-from marvel.simulation.scenario import Scenario
-from marvel.simulation.scene import Site
+from marvel.simulation.scenario import SHAPES, Scenario
+from marvel.simulation.scene import REST_Z_M, Site
 from marvel.simulation.seeds import stream
 
 _RAMP_S = 3.0
@@ -16,7 +16,9 @@ _MAX_ACCEL_M_S2 = 4.0
 _YAW_SWING_RAD = 0.8
 _YAW_SWING_RAD_S = 0.4
 _TILT_STEP_S = 0.02
-_SHAPES = ("eight", "circle", "square")
+_STAND_S = 3.0  # on the ground, before take-off and after landing
+_ROTORS_ON_GROUND_S = 1.0
+_PICK_UP_S = 2.5
 _SQUARE_CORNERS = np.array([(1.0, -1.0), (1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0)])
 # Top speed and top acceleration of each path, at a size of 1 m and a phase rate of 1 rad/s.
 _PEAKS = {"eight": (1.42, 2.13), "circle": (1.0, 1.0), "square": (2.79, 6.1)}
@@ -53,7 +55,9 @@ class ScriptedMotion:
         self._centre_m, self._heading_rad = place(scenario)
         self._terminal_R_path = Rotation.from_euler("z", self._heading_rad).as_matrix()
         self._size_m = min(scenario.size_m, 0.4 * scenario.distance_m)
-        self._flies = scenario.motion in (*_SHAPES, "hover")
+        self._flies = scenario.flies
+        self._begin_s = scenario.handheld_s + _STAND_S * scenario.from_ground
+        self._airborne_s = scenario.scripted_s - _STAND_S - self._begin_s  # of a flight from the ground
         rng = stream(scenario.seed, "motion")
         self._hand_m = _Sway(rng, (0.25, 0.25, 0.18), 0.15, 0.8)
         self._hand_rad = _Sway(rng, (0.5, 0.25, 0.25), 0.12, 0.7)  # yaw, pitch, roll
@@ -63,7 +67,7 @@ class ScriptedMotion:
 
     def __call__(self, elapsed_s: np.ndarray) -> Poses:
         handheld_s = self._scenario.handheld_s
-        script_s = elapsed_s - handheld_s
+        script_s = elapsed_s - self._begin_s
         steps_s = np.add.outer([-_TILT_STEP_S, 0.0, _TILT_STEP_S], script_s)
         before_m, path_m, after_m = self._path_m(steps_s.ravel()).reshape(3, -1, 3)
         thrust = np.tile([0.0, 0.0, GRAVITY_M_S2], (len(elapsed_s), 1))
@@ -72,15 +76,34 @@ class ScriptedMotion:
         rotation = _attitude(thrust, self._heading_rad + self._yaw_rad(script_s))
         if elapsed_s.min() >= handheld_s:
             return Poses(path_m, rotation)
-        held = (_smoothstep(elapsed_s / _HAND_FADE_S) * _smoothstep(-script_s / _HAND_FADE_S))[:, None]
+        fade_s = _PICK_UP_S if self._scenario.from_ground else _HAND_FADE_S
+        held = (_smoothstep(elapsed_s / fade_s) * _smoothstep((handheld_s - elapsed_s) / fade_s))[:, None]
+        if self._scenario.from_ground:
+            path_m[:, 2:] -= held * REST_Z_M
         turned = Rotation.from_euler("ZYX", held * self._hand_rad(elapsed_s)).as_matrix()
         return Poses(path_m + held * self._hand_m(elapsed_s), rotation @ turned)
 
+    def rotors(self, elapsed_s: np.ndarray) -> np.ndarray:
+        """Whether they turn."""
+        script_s = elapsed_s - self._begin_s
+        if self._scenario.from_ground:
+            return (script_s >= -_ROTORS_ON_GROUND_S) & (script_s < self._airborne_s + _ROTORS_ON_GROUND_S)
+        return script_s >= 0
+
+    def _run_s(self, script_s: np.ndarray) -> np.ndarray:
+        """The clock that moves the vehicle along its path. It stands while the ground is near."""
+        if self._scenario.from_ground:
+            return _ramped(script_s - _RAMP_S / 2) - _ramped(script_s - self._airborne_s + 1.5 * _RAMP_S)
+        return _ramped(script_s)
+
     def _path_m(self, script_s: np.ndarray) -> np.ndarray:
         path_m = np.zeros((len(script_s), 3))
-        path_m[:, :2] = self._size_m * self._outline(_ramped(script_s))
+        path_m[:, :2] = self._size_m * self._outline(self._run_s(script_s))
         if self._flies:
             airborne = _smoothstep(script_s / _RAMP_S)[:, None]
+            if self._scenario.from_ground:
+                airborne *= _smoothstep((self._airborne_s - script_s) / _RAMP_S)[:, None]
+                path_m[:, 2:] = (1 - airborne) * REST_Z_M
             path_m += airborne * (self._gusts_m(script_s) + np.array([0.0, 0.0, _CLIMB_M]))
         return self._centre_m + path_m @ self._terminal_R_path.T
 
@@ -91,7 +114,7 @@ class ScriptedMotion:
             # A triangle wave with rounded ends: the set speed holds along most of the rail.
             along = np.arcsin(0.995 * np.sin(rate_rad_s * run_s * np.pi / 2)) * 2 / np.pi
             return np.c_[along, np.zeros_like(along)]
-        if name not in _SHAPES:
+        if name not in SHAPES:
             return np.zeros((len(run_s), 2))
         speed, accel = _PEAKS[name]
         phase = run_s * min(rate_rad_s / speed, np.sqrt(_MAX_ACCEL_M_S2 / (accel * self._size_m)))
@@ -106,8 +129,8 @@ class ScriptedMotion:
     def _yaw_rad(self, script_s: np.ndarray) -> np.ndarray:
         if self._scenario.motion == "turntable":
             return self._scenario.turn_rate_rad_s * _ramped(script_s)
-        if self._scenario.motion in _SHAPES:
-            return _YAW_SWING_RAD * np.sin(_YAW_SWING_RAD_S * _ramped(script_s))
+        if self._scenario.motion in SHAPES:
+            return _YAW_SWING_RAD * np.sin(_YAW_SWING_RAD_S * self._run_s(script_s))
         return np.zeros_like(script_s)
 
 

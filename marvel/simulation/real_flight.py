@@ -1,4 +1,4 @@
-"""A real flight in EuRoC's layout, moved into the scene. Its IMU samples are used as they are."""
+"""A real flight in EuRoC's layout, moved into the scene. Its sensors' samples are used as they are."""
 
 import warnings
 from pathlib import Path
@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from marvel.errors import InputError
 from marvel.rig import Placement
 from marvel.simulation.motion import place
-from marvel.simulation.poses import Poses, SampledMotion, to_placement
+from marvel.simulation.poses import Motion, Poses, SampledMotion, to_placement
 from marvel.simulation.scenario import Scenario
 from marvel.simulation.scene import GROUND_Z_M, Site
 from marvel.simulation.seeds import stream
@@ -17,6 +17,23 @@ from marvel.simulation.sensors import random_lever_m
 
 _MARGIN_S = 0.05  # truth to spare at each end, for the radio's time offset
 _LOWEST_ABOVE_GROUND_M = 0.5
+_STANDING_M = 0.03  # this close to its lowest, the vehicle stands on the floor
+_MAX_LASER_SKEW_DEG = 10.0
+
+
+class RealSensor:
+    """Hands out each recorded sample once, as a synthesised sensor does."""
+
+    def __init__(self, rows: np.ndarray, start_s: float) -> None:
+        rows = np.c_[rows[:, 0] - start_s, rows[:, 1:]]
+        self.rate_hz = float(1 / np.median(np.diff(rows[:, 0])))
+        self._rows = rows[rows[:, 0] > 0]
+
+    def sample(self, until_s: float, _: Motion) -> np.ndarray:
+        """Rows of elapsed time and readings since the last call."""
+        count = np.searchsorted(self._rows[:, 0], until_s, side="right")
+        rows, self._rows = np.split(self._rows, [count])
+        return rows
 
 
 class RealFlight:
@@ -31,8 +48,14 @@ class RealFlight:
         self.duration_s = float(min(truth[-1, 0], imu[-1, 0]) - _MARGIN_S - start_s)
         if self.duration_s < 1:
             raise InputError(f"{folder}: imu.csv and truth.csv must overlap by over 1 s, in ns on one clock")
-        imu[:, 0] -= start_s
-        self._imu_rows = imu[imu[:, 0] > 0]
+        self.imu = RealSensor(imu, start_s)
+        self.barometer = self.rangefinder = None
+        if scenario.real_heights and scenario.barometer:
+            self.barometer = self._height_sensor(folder / "baro.csv", "pressure [Pa]", (2e4, 1.2e5), start_s)
+        if scenario.real_heights and scenario.has_rangefinder:
+            self.rangefinder = self._height_sensor(
+                folder / "rangefinder.csv", "distance [m]", (0, 200), start_s
+            )
 
         centre_m, heading_rad = place(scenario)
         turn = Rotation.from_euler("z", heading_rad)
@@ -43,24 +66,57 @@ class RealFlight:
         self._imu_motion = SampledMotion(truth[:, 0] - start_s, centre_m + path_m, terminal_R_imu.as_quat())
         radius_m = float(np.linalg.norm(path_m[:, :2], axis=1).max())
         self.site = Site((centre_m[0], centre_m[1]), radius_m + 0.6, float(path_m[:, 2].max()))
-        self.imu_T_tags = scenario.extrinsic or _level_mount(terminal_R_imu, scenario.seed)
+        if scenario.real_heights:
+            standing = terminal_R_imu[truth[:, 3] < low_m[2] + _STANDING_M]
+            self.imu_T_tags = scenario.extrinsic or _mount_over_laser(standing, scenario.seed)
+            if self.rangefinder:
+                _require_level(self.imu_T_tags, standing)
+        else:
+            self.imu_T_tags = scenario.extrinsic or _level_mount(terminal_R_imu, scenario.seed)
+        self.rest_z_m = float(self(truth[:, 0] - start_s).position_m[:, 2].min())
 
     def __call__(self, elapsed_s: np.ndarray) -> Poses:
         return self._imu_motion(elapsed_s).compose(self.imu_T_tags)
 
-    def take_imu(self, until_s: float) -> np.ndarray:
-        """Rows of elapsed time, gyro and specific force since the last call."""
-        count = np.searchsorted(self._imu_rows[:, 0], until_s, side="right")
-        rows, self._imu_rows = np.split(self._imu_rows, [count])
-        return rows
+    def _height_sensor(
+        self, path: Path, reading: str, limits: tuple[float, float], start_s: float
+    ) -> RealSensor:
+        rows = _read_table(path, f"time [ns] and {reading}", 2)
+        if not limits[0] <= np.median(rows[:, 1]) <= limits[1]:
+            raise InputError(f"{path}: column 2 is about {np.median(rows[:, 1]):g}: it must be the {reading}")
+        if not np.any((rows[:, 0] > start_s) & (rows[:, 0] < start_s + self.duration_s)):
+            raise InputError(
+                f"{path} has no sample during the flight: give its times in ns on the IMU's clock"
+            )
+        return RealSensor(rows, start_s)
+
+
+def _up_in_imu(terminal_R_imu: Rotation) -> np.ndarray:
+    return terminal_R_imu.inv().apply([0.0, 0.0, 1.0]).mean(axis=0)
 
 
 def _level_mount(terminal_R_imu: Rotation, seed: int) -> Placement:
     """Tags that lie level on the airframe, facing any way."""
     rng = stream(seed, "mount")
-    up_in_imu = terminal_R_imu.inv().apply([0.0, 0.0, 1.0]).mean(axis=0)
-    level = Rotation.align_vectors([up_in_imu], [[0.0, 0.0, 1.0]])[0]
+    level = Rotation.align_vectors([_up_in_imu(terminal_R_imu)], [[0.0, 0.0, 1.0]])[0]
     return to_placement(random_lever_m(rng), level * Rotation.from_euler("z", rng.uniform(-np.pi, np.pi)))
+
+
+def _mount_over_laser(standing: Rotation, seed: int) -> Placement:
+    """Tags on the axis of a laser that sits by the IMU, and looks straight down when the vehicle stands."""
+    mount = _level_mount(standing, seed)
+    rotation = Rotation.from_quat(mount.quat_xyzw)
+    return to_placement(rotation.apply([0.0, 0.0, np.linalg.norm(mount.position_m)]), rotation)
+
+
+def _require_level(imu_T_tags: Placement, standing: Rotation) -> None:
+    up_in_tags = Rotation.from_quat(imu_T_tags.quat_xyzw).inv().apply(_up_in_imu(standing))
+    skew_deg = np.degrees(np.arctan2(np.linalg.norm(up_in_tags[:2]), up_in_tags[2]))
+    if skew_deg > _MAX_LASER_SKEW_DEG:
+        raise InputError(
+            f"the extrinsic tilts the tags {skew_deg:.0f} deg from the real rangefinder, which must look"
+            " along their -z axis: leave the extrinsic out, or set `rangefinder: false`"
+        )
 
 
 def _read_table(path: Path, layout: str, columns: int) -> np.ndarray:

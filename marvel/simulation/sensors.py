@@ -20,6 +20,7 @@ _ROTOR_TONES_RMS = np.repeat([0.007, 0.15], 3)
 _ROTORS = 4
 _ROTOR_LINEWIDTH_HZ = 10.0
 
+_SEA_LEVEL_PA, _ATMOSPHERE_M, _PRESSURE_EXPONENT = 101_325.0, 44_330.8, 5.25588
 _BARO_NOISE_M = 0.15
 _BARO_WALK_M_SQRT_S = 0.01
 _RANGEFINDER_NOISE_M = 0.02
@@ -91,6 +92,15 @@ def _ideal_imu(elapsed_s: np.ndarray, imu_motion: Motion) -> np.ndarray:
     return np.c_[skew[:, [2, 0, 1], [1, 2, 0]], np.einsum("nji,nj->ni", now, force)]
 
 
+def pressure_pa(altitude_m: np.ndarray) -> np.ndarray:
+    """In the standard atmosphere."""
+    return _SEA_LEVEL_PA * (1 - altitude_m / _ATMOSPHERE_M) ** _PRESSURE_EXPONENT
+
+
+def altitude_m(pressure_pa: np.ndarray) -> np.ndarray:
+    return _ATMOSPHERE_M * (1 - (pressure_pa / _SEA_LEVEL_PA) ** (1 / _PRESSURE_EXPONENT))
+
+
 class Barometer:
     """The standard atmosphere at a site of unknown altitude, with noise and a slow drift."""
 
@@ -107,8 +117,8 @@ class Barometer:
         walk, white = self._rng.normal(size=(len(elapsed_s), 2)).T
         drifted_m = self._altitude_m + np.cumsum(walk) * _BARO_WALK_M_SQRT_S / np.sqrt(self._clock.rate_hz)
         self._altitude_m = drifted_m[-1]
-        altitude_m = drifted_m + imu_motion(elapsed_s).position_m[:, 2] + white * _BARO_NOISE_M
-        return np.c_[elapsed_s, 101_325.0 * (1 - altitude_m / 44_330.8) ** 5.25588]
+        read_m = drifted_m + imu_motion(elapsed_s).position_m[:, 2] + white * _BARO_NOISE_M
+        return np.c_[elapsed_s, pressure_pa(read_m)]
 
 
 class Rangefinder:

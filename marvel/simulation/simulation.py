@@ -15,7 +15,6 @@ from marvel.simulation.poses import to_placement
 from marvel.simulation.real_flight import RealFlight
 from marvel.simulation.scenario import Scenario
 
-_DEFAULT_DURATION_S = 60.0
 _BLOCK_SWEEPS = 50  # the sensors are sampled this far ahead, since NumPy is slow on a few samples
 
 
@@ -44,20 +43,20 @@ class Simulation:
         if scenario.flight:
             self.motion = RealFlight(scenario.flight, scenario)
             duration_s = min(self.motion.duration_s, scenario.duration_s or np.inf)
-            scenario = scenario.model_copy(update={"extrinsic": self.motion.imu_T_tags})
+            rotors = None
         else:
             self.motion = ScriptedMotion(scenario)
-            duration_s = scenario.duration_s or _DEFAULT_DURATION_S
+            duration_s, rotors = scenario.scripted_s, self.motion.rotors
         self.sweeps = max(1, int(duration_s / rig.sweep_s + 1e-6))
         self.radio = Radio(rig, scenario, self.motion, self.motion.site)
-        self.vehicle = Vehicle(rig, scenario, self.motion)
+        self.vehicle = Vehicle(rig, scenario, self.motion, rotors)
 
     def ticks(self, *, chirps: bool = True, iq: bool = False) -> Iterator[Tick]:
         """Run, once. Memory stays flat however long it lasts."""
         for first in range(0, self.sweeps, _BLOCK_SWEEPS):
             indices = range(first, min(first + _BLOCK_SWEEPS, self.sweeps))
             ends_s = [self.rig.sweep_end_s(index) for index in indices]
-            sensors = (self._imu, self.vehicle.baro, self.vehicle.rangefinder, self.vehicle.truth)
+            sensors = (self.vehicle.imu, self.vehicle.baro, self.vehicle.rangefinder, self.vehicle.truth)
             blocks = [_split(sensor(ends_s[-1]), ends_s) for sensor in sensors]
             for index, imu, baro, rangefinder, truth in zip(indices, *blocks, strict=True):
                 echoes = self.radio.echoes(index)
@@ -72,12 +71,6 @@ class Simulation:
         velocity_m_s = (poses.position_m[2] - poses.position_m[0]) / (2 * step_s)
         start = Start(**pose.model_dump(), velocity_m_s=velocity_m_s.tolist())
         return self.rig.model_copy(update={"extrinsic": self.vehicle.imu_T_tags, "start": start})
-
-    def _imu(self, t_s: float) -> ImuBatch:
-        if not isinstance(self.motion, RealFlight):
-            return self.vehicle.imu(t_s)
-        rows = self.motion.take_imu(t_s - self.rig.radio_start_s)
-        return ImuBatch(t_s, np.minimum(self.rig.radio_start_s + rows[:, 0], t_s), rows[:, 1:4], rows[:, 4:])
 
 
 def _split(batch: Any, ends_s: list[float]) -> list[Any]:
