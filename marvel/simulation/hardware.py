@@ -74,7 +74,7 @@ class Vehicle:
             motion,
             rotors or (lambda elapsed_s: np.ones(len(elapsed_s), bool)),
             rest_z_m=real.rest_z_m if real else REST_Z_M,
-            thrust_in_imu=Rotation.from_quat(self.imu_T_tags.quat_xyzw).apply([0.0, 0.0, 1.0]),
+            imu_R_tags=Rotation.from_quat(self.imu_T_tags.quat_xyzw).as_matrix(),
             imu_rate_hz=real.imu.rate_hz if real else scenario.imu_rate_hz,
         )
         self._faults = _sensor_faults(scenario, airframe)

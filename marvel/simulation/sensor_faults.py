@@ -40,7 +40,7 @@ class Airframe:
     motion: Motion
     rotors: Rotors
     rest_z_m: float  # of the tags, when it stands on the ground
-    thrust_in_imu: np.ndarray  # a unit vector
+    imu_R_tags: np.ndarray
     imu_rate_hz: float
 
 
@@ -97,12 +97,13 @@ class SensorFault:
                 rows[:, 1] = np.maximum(rows[:, 1] - nearer_m, 0.0)
 
     def _clipped(self, elapsed_s: np.ndarray, accel_m_s2: np.ndarray) -> np.ndarray:
-        rate_hz = self._airframe.imu_rate_hz
+        """On the airframe's axes, as in a chip mounted square. A slanted one would hardly clip."""
+        rate_hz, imu_R_tags = self._airframe.imu_rate_hz, self._airframe.imu_R_tags
         count = max(1, round(_INNER_RATE_HZ / rate_hz))
         inner_s = np.add.outer(elapsed_s, (np.arange(count) + 0.5) / (count * rate_hz))
         tone_m_s2 = self._size * np.sin(2 * np.pi * _TONE_HZ * inner_s)
-        felt_m_s2 = accel_m_s2[:, None] + tone_m_s2[..., None] * self._airframe.thrust_in_imu
-        return felt_m_s2.clip(-_ACCEL_LIMIT_M_S2, _ACCEL_LIMIT_M_S2).mean(axis=1)
+        felt_m_s2 = (accel_m_s2 @ imu_R_tags)[:, None] + tone_m_s2[..., None] * [0.0, 0.0, 1.0]
+        return felt_m_s2.clip(-_ACCEL_LIMIT_M_S2, _ACCEL_LIMIT_M_S2).mean(axis=1) @ imu_R_tags.T
 
     def _misread(self, rows: np.ndarray, share: np.ndarray) -> None:
         """Make the barometer read high by a share of the fault's size."""
