@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from cli.report import style
 from cli.report.style import Plot
 from drivers.files.run_reader import RunFiles
+from marvel.evaluation.alignment import pinned
 from marvel.evaluation.score import compare
 from marvel.evaluation.trajectory import Track
 
@@ -18,16 +19,18 @@ def path_plots(files: RunFiles) -> list[Plot]:
     if not files.published or not files.published.track.usable.any():
         return []
     track = files.published.track
-    fitted = compare(track, files.truth) if files.truth else None
+    compared = compare(track, files.truth, pinned) if files.truth else None
     estimate_m = np.where(track.usable[:, None], track.position_m, np.nan)[track.usable.argmax() :]
     truth_m = None
-    if fitted and files.truth:
+    if compared and files.truth:
         times_s = files.truth.times_s
-        truth = files.truth[(times_s >= fitted.truth.times_s[0]) & (times_s <= fitted.truth.times_s[-1])]
-        truth_m = fitted.alignment.apply(truth if len(truth) > 1 else fitted.truth).position_m
+        truth = files.truth[(times_s >= compared.truth.times_s[0]) & (times_s <= compared.truth.times_s[-1])]
+        truth_m = compared.alignment.apply(truth if len(truth) > 1 else compared.truth).position_m
     terminal = files.calibration[-1].get("terminal_position_m") if files.calibration else None
     paths = (estimate_m, truth_m, np.array(terminal, float) if terminal else None)
-    caption = "As published, never smoothed." + " The truth is fitted in position and heading." * bool(fitted)
+    caption = "As published, never smoothed."
+    if compared:
+        caption += " The truth is pinned at the first pose, and only its heading is fitted."
     return [
         Plot("From above", caption, partial(_draw_from_above, *paths), 4.6),
         Plot(
@@ -43,22 +46,27 @@ def error_plots(files: RunFiles, origin_s: float) -> list[Plot]:
     if not files.published or not files.published.track.usable.any():
         return []
     track = files.published.track
-    fitted = compare(track, files.truth) if files.truth else None
-    scored = np.isin(track.times_s, fitted.estimate.times_s) if fitted else None
+    compared = compare(track, files.truth, pinned) if files.truth else None
+    scored = np.isin(track.times_s, compared.estimate.times_s) if compared else None
     plots = []
     for name, unit, scale, sigmas, found in (
-        ("Position", "m", 1.0, track.position_sigma_m, fitted and fitted.position_error_m),
-        ("Attitude", "deg", np.degrees(1.0), track.attitude_sigma_rad, fitted and fitted.attitude_error_rad),
+        ("Position", "m", 1.0, track.position_sigma_m, compared and compared.position_error_m),
+        (
+            "Attitude",
+            "deg",
+            np.degrees(1.0),
+            track.attitude_sigma_rad,
+            compared and compared.attitude_error_rad,
+        ),
     ):
         errors = np.full_like(sigmas, np.nan)
         if found is not None:
             errors[scored] = found
         sigmas = np.where(track.usable[:, None], sigmas, np.nan)
         draw = partial(_draw_errors, track, origin_s, errors * scale, sigmas * scale, unit)
-        if fitted:
-            plots.append(
-                Plot(f"{name} error", "On the world's axes, with the uncertainty that was stated.", draw)
-            )
+        if compared:
+            caption = "From the first pose, on the world's axes, with the uncertainty that was stated."
+            plots.append(Plot(f"{name} error", caption, draw))
         else:
             plots.append(Plot(f"{name} uncertainty", "The stated 3-sigma band, on the world's axes.", draw))
     return plots

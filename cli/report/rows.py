@@ -23,18 +23,21 @@ def error_rows(summary: dict[str, Any]) -> dict[str, str]:
     errors = summary["errors"]
     if not errors:
         return {}
-    position, attitude = errors["position_consistency"], errors["attitude_consistency"]
-    fit = errors["best_fit"]
-    within = f"{position['within_3_sigma']:.1%}, {attitude['within_3_sigma']:.1%}"
-    ratios = f"{position['sigma_over_rms']:.2f}, {attitude['sigma_over_rms']:.2f}"
+    pinned = errors["pinned"]
+
+    def consistency(key: str, style: str) -> str:
+        parts = (errors[f"pinned_{what}_consistency"][key] for what in ("position", "attitude"))
+        return ", ".join(format(part, style) for part in parts)
+
     return {
-        "Mean error, best fit": _pair(fit, "mean"),
-        "Horizontal, vertical": f"{fit['horizontal_mean_m']:.3f} m, {fit['vertical_mean_m']:.3f} m",
-        "Mean error, first pose aligned": _pair(errors["first_pose"], "mean"),
-        "Relative error over 1 s": _pair(errors["relative"], "mean"),
-        "Worst while tracking": _pair(errors["while_tracking"], "max"),
-        "Within 3 sigma (position, attitude)": within,
-        "Sigma over rms (position, attitude)": ratios,
+        "Mean error from the first pose": _pair(pinned, "mean"),
+        "- horizontal, vertical": f"{pinned['horizontal_mean_m']:.3f} m, {pinned['vertical_mean_m']:.3f} m",
+        "- worst while tracking": _pair(errors["pinned_while_tracking"], "max"),
+        "- within 3 sigma on all axes (position, attitude)": consistency("within_3_sigma_all_axes", ".1%"),
+        "- sigma over rms (position, attitude)": consistency("sigma_over_rms", ".2f"),
+        "- NEES, 3 if right (position, attitude)": consistency("nees", ".1f"),
+        "Mean error after the best fit": _pair(errors["best_fit"], "mean"),
+        "Drift over 1 s, with no alignment": _pair(errors["relative"], "mean"),
     }
 
 

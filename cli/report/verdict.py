@@ -41,13 +41,15 @@ def judge(figures: dict[str, Any]) -> Verdict:
     concerns = _tracking_concerns(tracking) + (_error_concerns(errors) if errors else []) + concerns
     headline = f"Tracked after {tracking['time_to_track_s']:.1f} s"
     if errors:
-        fit, worst = errors["best_fit"], errors["while_tracking"]
+        pinned, worst = errors["pinned"], errors["pinned_while_tracking"]
         headline += (
-            f", with a mean error of {fit['position_mean_m']:.2f} m and {fit['attitude_mean_deg']:.1f}°"
+            f", with a mean error of {pinned['position_mean_m']:.2f} m and {pinned['attitude_mean_deg']:.1f}°"
+            f" from the first pose ({errors['best_fit']['position_mean_m']:.2f} m after the best fit)"
         )
         if worst and (worst["position_max_m"] > _WRONG_M or worst["attitude_max_deg"] > _WRONG_DEG):
             wrong = f"{worst['position_max_m']:.1f} m and {worst['attitude_max_deg']:.0f}°"
-            return Verdict("bad", f"Said it was tracking while up to {wrong} wrong.", concerns + remarks)
+            headline = f"Said it was tracking while up to {wrong} wrong, from the first pose."
+            return Verdict("bad", headline, concerns + remarks)
     elif figures["has_truth"]:
         concerns.append("The truth covers none of the tracked time: is it on the IMU's clock?")
     else:
@@ -77,9 +79,13 @@ def _tracking_concerns(tracking: dict[str, Any]) -> list[str]:
 
 
 def _error_concerns(errors: dict[str, Any]) -> list[str]:
-    shares = {what: errors[f"{what}_consistency"]["within_3_sigma"] for what in ("position", "attitude")}
+    shares = {
+        what: errors[f"pinned_{what}_consistency"]["within_3_sigma_all_axes"]
+        for what in ("position", "attitude")
+    }
     return [
-        f"It was overconfident in {what}: only {share:.1%} of errors lie within 3 sigma."
+        f"It was overconfident in {what}: only {share:.1%} of poses lie within 3 sigma on all axes,"
+        " from the first pose."
         for what, share in shares.items()
         if share < _HONEST_SHARE
     ]

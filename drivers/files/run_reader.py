@@ -75,14 +75,16 @@ def _read_states(path: Path) -> Published | None:
         return None
     numbers, statuses = array("d"), []
     changes: list[Change] = []
-    for row, values in _rows(path, _STATE_NUMBERS, ("status", "detail")):
+    for row, values in _rows(path, _STATE_NUMBERS, ("status", "detail"), files.CORRELATION_COLUMNS):
         numbers.extend(values)
         statuses.append(sys.intern(row["status"]))
         if not changes or changes[-1][1:] != (row["status"], row["detail"]):
             changes.append(Change(values[0], row["status"], row["detail"]))
-    table = np.array(numbers).reshape(-1, len(_STATE_NUMBERS))
-    times_s, position_m, quat_xyzw, sigma_m, sigma_rad, resets = np.hsplit(table, [1, 4, 8, 11, 14])
-    track = Track(times_s[:, 0], position_m, quat_xyzw, np.array(statuses, str), sigma_m, sigma_rad)
+    table = np.array(numbers).reshape(-1, len(_STATE_NUMBERS) + len(files.CORRELATION_COLUMNS))
+    times_s, position_m, quat_xyzw, sigma_m, sigma_rad, resets, *related = np.hsplit(
+        table, [1, 4, 8, 11, 14, 15, 18]
+    )
+    track = Track(times_s[:, 0], position_m, quat_xyzw, np.array(statuses, str), sigma_m, sigma_rad, *related)
     sound = np.isfinite(table[:, :8]).all(axis=1) & quat_xyzw.any(axis=1)
     if (track.usable & ~sound).any():
         t_s = track.times_s[track.usable & ~sound][0]
@@ -122,14 +124,15 @@ def _read_spectrum(path: Path) -> dict[str, np.ndarray] | None:
 
 
 def _rows(
-    path: Path, numbers: tuple[str, ...], texts: tuple[str, ...] = ()
+    path: Path, numbers: tuple[str, ...], texts: tuple[str, ...] = (), optional: tuple[str, ...] = ()
 ) -> Iterator[tuple[dict[str, str], list[float]]]:
+    """Each row, and its numbers. An `optional` number is 0 in older files, which lack its column."""
     reader = csv.DictReader(_whole_lines(path), restval="")
     try:
         if missing := [name for name in (*numbers, *texts) if name not in (reader.fieldnames or [name])]:
             raise ValueError(f"there is no column {missing[0]}")
         for row in reader:
-            yield row, [float(row[name]) for name in numbers]
+            yield row, [float(row.get(name, 0)) for name in (*numbers, *optional)]
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}, line {reader.line_num}: changed since the run wrote it: {error}") from None
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from drivers.files.rows import TUM_HEADER, RowWriter, tum_line
+from marvel.evaluation.correlation import correlations
 from marvel.messages import Fix, State, Status, Update
 
 TRAJECTORY_FILE = "trajectory.tum"
@@ -25,10 +26,11 @@ POSITION_COLUMNS = ("x_m", "y_m", "z_m")
 QUAT_COLUMNS = ("qx", "qy", "qz", "qw")
 POSITION_SIGMA_COLUMNS = ("sigma_x_m", "sigma_y_m", "sigma_z_m")
 ATTITUDE_SIGMA_COLUMNS = ("sigma_rx_rad", "sigma_ry_rad", "sigma_rz_rad")
+CORRELATION_COLUMNS = ("corr_x_y", "corr_x_z", "corr_y_z", "corr_rx_ry", "corr_rx_rz", "corr_ry_rz")
 STATE_COLUMNS = (
     *("t_s", "status", *POSITION_COLUMNS, *QUAT_COLUMNS, "vx_m_s", "vy_m_s", "vz_m_s"),
     *(*POSITION_SIGMA_COLUMNS, *ATTITUDE_SIGMA_COLUMNS, "sigma_vx_m_s", "sigma_vy_m_s", "sigma_vz_m_s"),
-    *("resets", "detail"),
+    *("resets", "detail", *CORRELATION_COLUMNS),
 )
 _PER_TAG = (
     "range_m",
@@ -117,8 +119,9 @@ def _state_line(state: State) -> str:
         sigmas = np.sqrt(np.concatenate([covariance.diagonal() for covariance in covariances]))
     pose = tum_line(state.t_s, state.position_m, state.quat_xyzw).split()
     numbers = [f"{value:.6g}" for value in (*state.velocity_m_s.tolist(), *sigmas.tolist())]
+    related = [f"{value:.6f}" for value in correlations(np.array(covariances[:2])).ravel().tolist()]
     return ",".join(
-        [pose[0], state.status.value, *pose[1:], *numbers, str(state.resets), _text(state.detail)]
+        [pose[0], state.status.value, *pose[1:], *numbers, str(state.resets), _text(state.detail), *related]
     )
 
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from marvel.evaluation.trajectory import Trajectory
 
-# A path that stays closer than this to its centre (rms, horizontally) fixes no heading.
+# A path that stays closer than this to the pivot (rms, horizontally) fixes no heading.
 _HOVER_RADIUS_M = 0.25
 
 
@@ -26,20 +26,31 @@ class Alignment:
         return Trajectory(truth.times_s, position_m, (self.rotation * truth.rotation).as_quat())
 
 
+def pinned(estimate: Trajectory, truth: Trajectory) -> Alignment:
+    """The first positions made equal, and the turn about z through them that fits the rest best."""
+    return _fit_heading(estimate, truth, estimate.position_m[0], np.array(truth.position_m[0]))
+
+
 def best_fit(estimate: Trajectory, truth: Trajectory) -> Alignment:
-    """The shift and the turn about z that fit the positions best. In a hover, attitudes give the turn."""
-    centre_m, true_centre_m = estimate.position_m.mean(axis=0), truth.position_m.mean(axis=0)
-    offsets_m, true_offsets_m = estimate.position_m - centre_m, truth.position_m - true_centre_m
-    if np.sqrt(true_offsets_m[:, :2].var(axis=0).sum()) >= _HOVER_RADIUS_M:
-        moments = offsets_m.T @ true_offsets_m
-    else:
-        moments = (estimate.rotation * truth.rotation.inv()).as_matrix().sum(axis=0)
-    yaw_rad = np.arctan2(moments[1, 0] - moments[0, 1], moments[0, 0] + moments[1, 1])
-    rotation = Rotation.from_rotvec([0.0, 0.0, yaw_rad])
-    return Alignment(rotation, centre_m - rotation.apply(true_centre_m))
+    """The shift and the turn about z that fit the positions best."""
+    return _fit_heading(estimate, truth, estimate.position_m.mean(axis=0), truth.position_m.mean(axis=0))
 
 
 def first_pose(estimate: Trajectory, truth: Trajectory) -> Alignment:
     """The motion that makes the first poses equal, as evo's --align_origin does."""
     rotation = estimate.rotation[0] * truth.rotation[0].inv()
     return Alignment(rotation, estimate.position_m[0] - rotation.apply(np.array(truth.position_m[0])))
+
+
+def _fit_heading(
+    estimate: Trajectory, truth: Trajectory, pivot_m: np.ndarray, true_pivot_m: np.ndarray
+) -> Alignment:
+    """Join the pivots, and turn about them. In a hover, attitudes give the turn."""
+    offsets_m, true_offsets_m = estimate.position_m - pivot_m, truth.position_m - true_pivot_m
+    if np.sqrt(np.mean(true_offsets_m[:, :2] ** 2, axis=0).sum()) >= _HOVER_RADIUS_M:
+        moments = offsets_m.T @ true_offsets_m
+    else:
+        moments = (estimate.rotation * truth.rotation.inv()).as_matrix().sum(axis=0)
+    yaw_rad = np.arctan2(moments[1, 0] - moments[0, 1], moments[0, 0] + moments[1, 1])
+    rotation = Rotation.from_rotvec([0.0, 0.0, yaw_rad])
+    return Alignment(rotation, pivot_m - rotation.apply(true_pivot_m))

@@ -1,15 +1,19 @@
 """Score poses as they were published, with no smoothing afterwards."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from marvel.evaluation.alignment import Alignment, best_fit, first_pose
+from marvel.evaluation.alignment import Alignment, best_fit, first_pose, pinned
+from marvel.evaluation.correlation import mahalanobis_squared
 from marvel.evaluation.trajectory import Track, Trajectory
 
 RELATIVE_SPAN_S = 1.0
 # The vehicle first moves when it is this far from where it began.
 _MOVED_M = 0.05
+# The pinned pose has no error but for rounding, and may rightly state no uncertainty.
+_SMALLEST_SIGMA = 1e-9
 
 
 @dataclass(frozen=True)
@@ -49,28 +53,36 @@ class Consistency:
     within_3_sigma: float  # share of errors, each axis counted by itself
     within_3_sigma_xyz: tuple[float, ...]
     sigma_over_rms: float  # above 1 the estimator is cautious; below 1, overconfident
+    within_3_sigma_all_axes: float  # share of poses
+    nees: float  # mean normalised estimation error squared; 3 is right
 
 
 @dataclass(frozen=True)
 class Score:
+    """The `pinned` figures are the error from the first pose, which is what a vehicle flies by."""
+
     poses: int
+    pinned: Errors
+    pinned_while_tracking: Errors | None  # without the coasting poses
+    pinned_position_consistency: Consistency
+    pinned_attitude_consistency: Consistency
     best_fit: Errors
-    first_pose: Errors
+    first_pose: Errors  # with the first attitudes made equal too, as evo does
     relative: Errors | None  # of the motion over RELATIVE_SPAN_S; None for a shorter track
     while_tracking: Errors | None  # after the best fit, without the coasting poses
-    position_consistency: Consistency
+    position_consistency: Consistency  # after the best fit
     attitude_consistency: Consistency
     tracked_after_moving_s: float | None  # None if the truth never moves
 
 
-def compare(track: Track, truth: Trajectory) -> Comparison | None:
-    """Pair poses after the best fit of position and heading. None if the truth covers no usable pose."""
+def compare(
+    track: Track, truth: Trajectory, align: Callable[[Trajectory, Trajectory], Alignment] = best_fit
+) -> Comparison | None:
+    """Pair poses, and align them. None if the truth covers no usable pose."""
     estimate = track[track.usable & truth.covers(track.times_s)]
     if len(estimate) < 2:
         return None
-    paired = truth.at(estimate.times_s)
-    alignment = best_fit(estimate, paired)
-    return Comparison(estimate, alignment.apply(paired), alignment)
+    return _aligned(estimate, truth.at(estimate.times_s), align)
 
 
 def score(track: Track, truth: Trajectory) -> Score | None:
@@ -78,18 +90,20 @@ def score(track: Track, truth: Trajectory) -> Score | None:
     fitted = compare(track, truth)
     if fitted is None:
         return None
-    estimate, tracking = fitted.estimate, fitted.estimate.tracking
-    position_m, attitude_rad = fitted.position_error_m, fitted.attitude_error_rad
-    at_start = first_pose(estimate, fitted.truth)
-    started = Comparison(estimate, at_start.apply(fitted.truth), at_start)
+    estimate = fitted.estimate
+    from_first, started = (_aligned(estimate, fitted.truth, align) for align in (pinned, first_pose))
     return Score(
         poses=len(estimate),
-        best_fit=_errors(position_m, attitude_rad),
+        pinned=_errors(from_first.position_error_m, from_first.attitude_error_rad),
+        pinned_while_tracking=_errors_while_tracking(from_first),
+        pinned_position_consistency=_position_consistency(from_first),
+        pinned_attitude_consistency=_attitude_consistency(from_first),
+        best_fit=_errors(fitted.position_error_m, fitted.attitude_error_rad),
         first_pose=_errors(started.position_error_m, started.attitude_error_rad),
         relative=_relative_errors(estimate, fitted.truth),
-        while_tracking=_errors(position_m[tracking], attitude_rad[tracking]) if tracking.any() else None,
-        position_consistency=_consistency(position_m, estimate.position_sigma_m),
-        attitude_consistency=_consistency(attitude_rad, estimate.attitude_sigma_rad),
+        while_tracking=_errors_while_tracking(fitted),
+        position_consistency=_position_consistency(fitted),
+        attitude_consistency=_attitude_consistency(fitted),
         tracked_after_moving_s=_tracked_after_moving_s(track, truth),
     )
 
@@ -98,6 +112,13 @@ def time_to_track_s(track: Track) -> float | None:
     """From the first state to the first that was tracking. None if none was."""
     tracked_s = track.times_s[track.tracking]
     return float(tracked_s[0] - track.times_s[0]) if len(tracked_s) else None
+
+
+def _aligned(
+    estimate: Track, truth: Trajectory, align: Callable[[Trajectory, Trajectory], Alignment]
+) -> Comparison:
+    alignment = align(estimate, truth)
+    return Comparison(estimate, alignment.apply(truth), alignment)
 
 
 def _tracked_after_moving_s(track: Track, truth: Trajectory) -> float | None:
@@ -123,6 +144,13 @@ def _errors(position_m: np.ndarray, attitude_rad: np.ndarray) -> Errors:
     )
 
 
+def _errors_while_tracking(compared: Comparison) -> Errors | None:
+    tracking = compared.estimate.tracking
+    if not tracking.any():
+        return None
+    return _errors(compared.position_error_m[tracking], compared.attitude_error_rad[tracking])
+
+
 def _relative_errors(estimate: Trajectory, truth: Trajectory) -> Errors | None:
     """The error of each second's motion, seen from the pose at its start, so no alignment enters."""
     starts = np.flatnonzero(estimate.covers(estimate.times_s + RELATIVE_SPAN_S))
@@ -138,12 +166,25 @@ def _relative_errors(estimate: Trajectory, truth: Trajectory) -> Errors | None:
     return _errors(position_m, (turns[1].inv() * turns[0]).as_rotvec())
 
 
-def _consistency(errors: np.ndarray, sigmas: np.ndarray) -> Consistency:
-    within = np.abs(errors) <= 3 * sigmas
+def _position_consistency(compared: Comparison) -> Consistency:
+    stated = compared.estimate
+    return _consistency(compared.position_error_m, stated.position_sigma_m, stated.position_correlation)
+
+
+def _attitude_consistency(compared: Comparison) -> Consistency:
+    stated = compared.estimate
+    return _consistency(compared.attitude_error_rad, stated.attitude_sigma_rad, stated.attitude_correlation)
+
+
+def _consistency(errors: np.ndarray, sigmas: np.ndarray, correlation: np.ndarray) -> Consistency:
+    in_sigmas = errors / np.maximum(sigmas, _SMALLEST_SIGMA)
+    within = np.abs(in_sigmas) <= 3
     return Consistency(
         within_3_sigma=float(within.mean()),
         within_3_sigma_xyz=tuple(within.mean(axis=0).tolist()),
         sigma_over_rms=_rms(sigmas) / _rms(errors) if errors.any() else float("inf"),
+        within_3_sigma_all_axes=float(within.all(axis=1).mean()),
+        nees=float(mahalanobis_squared(in_sigmas, correlation).mean()),
     )
 
 

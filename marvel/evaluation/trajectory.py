@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
+from marvel.evaluation.correlation import correlations
 from marvel.messages import State, Status, TruthBatch
 
 # Poses are not interpolated over a gap longer than this, or than three of their usual steps.
@@ -59,6 +60,8 @@ class Track(Trajectory):
     status: np.ndarray  # (n,) values of Status
     position_sigma_m: np.ndarray  # (n, 3)
     attitude_sigma_rad: np.ndarray  # (n, 3) about the world's axes
+    position_correlation: np.ndarray  # (n, 3) of xy, xz and yz
+    attitude_correlation: np.ndarray  # (n, 3)
 
     @staticmethod
     def from_states(states: Iterable[State]) -> "Track":
@@ -70,6 +73,8 @@ class Track(Trajectory):
             np.array([state.status.value for state in states], str),
             np.sqrt([state.position_cov_m2.diagonal() for state in states]).reshape(-1, 3),
             np.sqrt([state.attitude_cov_rad2.diagonal() for state in states]).reshape(-1, 3),
+            correlations(np.reshape([state.position_cov_m2 for state in states], (-1, 3, 3))),
+            correlations(np.reshape([state.attitude_cov_rad2 for state in states], (-1, 3, 3))),
         )
 
     @property

@@ -31,11 +31,12 @@ def elsewhere(poses, turn_deg=(0, 0, 130), shift_m=(20, -4, 1)):
     )
 
 
-def noisy(poses, sigma_m=0.1, sigma_rad=0.01):
+def noisy(poses, sigma_m=0.1, sigma_rad=0.01, exact_rows=()):
     random = np.random.default_rng(1)
     turn = Rotation.from_rotvec(random.normal(0, sigma_rad, (len(poses), 3)))
-    position_m = poses.position_m + random.normal(0, sigma_m, (len(poses), 3))
-    return Trajectory(poses.times_s, position_m, (turn * poses.rotation).as_quat())
+    error_m = random.normal(0, sigma_m, (len(poses), 3))
+    error_m[list(exact_rows)] = 0
+    return Trajectory(poses.times_s, poses.position_m + error_m, (turn * poses.rotation).as_quat())
 
 
 def states(poses, sigma_m=0.1, sigma_rad=0.01, status=lambda elapsed_s: Status.TRACKING):

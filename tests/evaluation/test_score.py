@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -19,7 +21,7 @@ def track(poses, **options):
 @pytest.mark.parametrize("heading_deg", [-179, -60, 0, 90, 180])
 def test_the_world_frame_is_no_error(heading_deg):
     result = score(track(elsewhere(eight(times()), (0, 0, heading_deg))), TRUTH)
-    for errors in (result.best_fit, result.first_pose, result.relative):
+    for errors in (result.pinned, result.best_fit, result.first_pose, result.relative):
         assert errors.position_max_m < 1e-3
         assert errors.attitude_max_deg < 0.01
 
@@ -53,11 +55,41 @@ def test_consistency_tells_honest_from_overconfident_and_cautious(stated_m, shar
     assert consistency.sigma_over_rms == pytest.approx(stated_m / 0.1, rel=0.05)
 
 
+def test_the_first_position_is_pinned_and_only_the_heading_is_fitted():
+    poses = eight(times())
+    poses.position_m[0, 2] -= 0.4
+    poses.quat_xyzw[0] = (Rotation.from_euler("zx", [0.3, 0.2]) * poses.rotation[0]).as_quat()
+    result = score(track(elsewhere(poses)), TRUTH)
+    assert result.pinned.vertical_mean_m == pytest.approx(0.4, abs=1e-3)
+    assert result.pinned.horizontal_mean_m < 1e-3 and result.best_fit.position_mean_m < 2e-3
+    assert result.pinned.attitude_mean_deg < 0.05
+    assert result.pinned_position_consistency.within_3_sigma_all_axes == pytest.approx(0.001)
+    assert result.pinned_position_consistency.nees == pytest.approx(16, rel=0.01)
+    assert result.position_consistency.within_3_sigma_all_axes == pytest.approx(0.999)
+
+
+def test_the_heading_turns_about_the_first_position():
+    poses = eight(times())
+    poses.position_m[0, :2] += [0.5, -0.3]
+    offsets_m, true_m = (each.position_m - each.position_m[0] for each in (poses, eight(times())))
+    turns = Rotation.from_rotvec(np.outer(np.linspace(-0.2, 0.2, 401), [0, 0, 1]))
+    least_m = min(np.sqrt(np.mean((turn.apply(true_m) - offsets_m) ** 2) * 3) for turn in turns)
+    assert score(track(elsewhere(poses)), TRUTH).pinned.position_rms_m == pytest.approx(least_m, abs=1e-4)
+
+
+def test_all_axes_count_at_once_and_the_first_pose_may_be_certain():
+    first, *rest = states(noisy(eight(times()), exact_rows=[0]), sigma_m=0.1 / 3)
+    result = score(Track.from_states([replace(first, position_cov_m2=np.zeros((3, 3))), *rest]), TRUTH)
+    assert result.pinned_position_consistency.within_3_sigma_all_axes == pytest.approx(0.683**3, abs=0.04)
+    assert result.pinned_position_consistency.nees == pytest.approx(27, rel=0.1)
+    assert result.pinned_attitude_consistency.nees == pytest.approx(3, rel=0.1)
+
+
 def test_a_hover_takes_its_heading_from_the_attitudes():
     turning = eight(times())
     hover = Trajectory(turning.times_s, np.zeros_like(turning.position_m), turning.quat_xyzw)
     result = score(track(elsewhere(noisy(hover))), hover)
-    assert result.best_fit.attitude_mean_deg < 1.0
+    assert result.best_fit.attitude_mean_deg < 1.0 and result.pinned.attitude_mean_deg < 1.0
     assert result.tracked_after_moving_s is None
 
 

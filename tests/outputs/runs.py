@@ -27,7 +27,10 @@ def starts_at_2_s(elapsed_s):
 
 
 def flight(**options):
-    return states(elsewhere(noisy(eight(times()))), **{"status": starts_at_2_s} | options)
+    """Tracking may start at 2 s or 8 s. The position is exact there, as the origin of a world frame is."""
+    return states(
+        elsewhere(noisy(eight(times()), exact_rows=(100, 400))), **{"status": starts_at_2_s} | options
+    )
 
 
 def fixes():

@@ -123,6 +123,11 @@ def test_only_a_recordings_own_truth_may_be_missing(out):
         results_node(out, out / "vicon.csv")
 
 
+def _shifted_after_first_pose(published, up_m):
+    moved = [replace(state, position_m=np.add(state.position_m, [0, 0, up_m])) for state in published[101:]]
+    return [*published[:101], *moved]
+
+
 def _shifted(published):
     return [*published[:-9], *(replace(state, position_m=state.position_m + 5) for state in published[-9:])]
 
@@ -130,7 +135,13 @@ def _shifted(published):
 @pytest.mark.parametrize(
     ("published", "options", "status", "level", "words"),
     [
-        (flight(), {}, 0, "good", "Tracked after 2.0 s, with a mean error of 0.16 m and 0.9°"),
+        (
+            flight(),
+            {},
+            0,
+            "good",
+            "Tracked after 2.0 s, with a mean error of 0.16 m and 0.9° from the first pose",
+        ),
         (flight(), {"with_truth": False}, 0, "good", "no truth"),
         (flight(), {"dropped": 4}, 0, "caution", "4 of 9 messages were dropped"),
         (flight(), {"outcome": "failed", "error": "radio died"}, 1, "bad", "radio died"),
@@ -144,6 +155,8 @@ def _shifted(published):
         ),
         ([replace(state, t_s=state.t_s + 99) for state in flight()], {}, 0, "caution", "covers none"),
         (_shifted(flight()), {}, 0, "bad", "Said it was tracking while up to 8."),
+        (_shifted_after_first_pose(flight(), 0.5), {}, 0, "caution", "(0.16 m after the best fit)"),
+        (_shifted_after_first_pose(flight(), 2.0), {}, 0, "bad", "wrong, from the first pose"),
         (flight()[:99], {}, 3, "bad", "Never tracked: needs motion, sideways."),
         ([replace(flight()[0], detail="no motion: pick it up")], {}, 3, "bad", "no motion. Pick it up."),
         ([], {}, 3, "bad", "Never tracked: no IMU"),
@@ -193,9 +206,23 @@ def test_evaluate_repeats_the_runs_figures_and_sets_two_side_by_side(tmp_path, c
     assert main(["evaluate", str(first), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)[0]["errors"] == summary_of(first)["errors"]
     assert main(["evaluate", str(first), str(second)]) == 0
-    (line,) = [line for line in capsys.readouterr().out.splitlines() if "Sigma over rms" in line]
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if "sigma over rms" in line]
     ratios = [float(word.strip(",")) for word in line.split()[-4:]]
     assert ratios == pytest.approx([1, 1, 3, 1], rel=0.05)
+
+
+def test_nees_uses_the_correlations_and_an_older_folder_does_without(out, capsys):
+    def nees():
+        assert main(["evaluate", str(out), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)[0]["errors"]["pinned_position_consistency"]["nees"]
+
+    covariance = 0.01 * np.array([[1, 0, 0.9], [0, 1, 0], [0.9, 0, 1]])
+    write_run(out, [replace(state, position_cov_m2=covariance) for state in flight()])
+    assert nees() == pytest.approx(1 + 2 / (1 - 0.9**2), rel=0.1)
+    lines = [line.rsplit(",", 6)[0] for line in (out / "states.csv").read_text().splitlines()]
+    assert lines[0].endswith("resets,detail")
+    (out / "states.csv").write_text("\n".join(lines) + "\n")
+    assert nees() == pytest.approx(3, rel=0.1)
 
 
 def test_evaluate_scores_a_killed_run_against_a_truth_that_came_later(out, tmp_path, capsys):
