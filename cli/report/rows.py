@@ -33,7 +33,7 @@ def error_rows(summary: dict[str, Any]) -> dict[str, str]:
         "Mean error from the first pose": _pair(pinned, "mean"),
         "- horizontal, vertical": f"{pinned['horizontal_mean_m']:.3f} m, {pinned['vertical_mean_m']:.3f} m",
         "- worst while tracking": _pair(errors["pinned_while_tracking"], "max"),
-        "- within 3 sigma on all axes (position, attitude)": consistency("within_3_sigma_all_axes", ".1%"),
+        "- all axes in 3 sigma (position, attitude)": consistency("within_3_sigma_all_axes", ".1%"),
         "- sigma over rms (position, attitude)": consistency("sigma_over_rms", ".2f"),
         "- NEES, 3 if right (position, attitude)": consistency("nees", ".1f"),
         "Mean error after the best fit": _pair(errors["best_fit"], "mean"),

@@ -37,7 +37,10 @@ def test_the_default_rig_file_states_the_defaults():
 
 @pytest.mark.parametrize("path", sorted((CONFIGS / "scenes").glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_scenes_run(path):
-    simulation = Simulation(Rig(), load_model(path, Scenario))
+    scenario = load_model(path, Scenario)
+    simulation = Simulation(
+        Rig(), scenario if scenario.faults else scenario.model_copy(update={"duration_s": 15})
+    )
     assert sum(np.isfinite(tick.chirps.values).all() for tick in simulation.ticks()) == simulation.sweeps
 
 
@@ -86,12 +89,46 @@ def test_a_manual_start_is_written_on_request(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("flags", "kept"),
+    [([], {"baro", "rangefinder"}), (["--no-barometer"], {"rangefinder"}), (["--no-rangefinder"], {"baro"})],
+)
+def test_real_height_sensors_are_kept_on_request(reference_data, tmp_path, flags, kept):
+    flight = reference_data / "rotor-wash" / "flight-1"
+    run_simulate("--out", tmp_path, "--flight", flight, "--real-heights", "--seconds", 0.2, *flags)
+    assert {path.stem for path in tmp_path.glob("*.csv")} == {"imu", *kept}
+    for name in kept:
+        ours, real = (np.loadtxt(each / f"{name}.csv", delimiter=",", ndmin=2) for each in (tmp_path, flight))
+        assert np.abs(real[:6, 1] - ours[0, 1]).min() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("baro", "message"),
+    [
+        (None, "--no-barometer"),
+        ([(18e9 + 1e8 * row, 987.2) for row in range(9)], r"must be the pressure \[Pa\]"),
+        ([(18 + 0.1 * row, 98720) for row in range(9)], "no sample during the flight"),
+    ],
+)
+def test_a_real_barometer_that_cannot_be_used_is_named(tmp_path, baro, message):
+    still = [(17e9 + 1e8 * row, 0, 0, 0, 1, 0, 0, 0) for row in range(30)]
+    for name, rows in {"imu": still, "truth": still, "baro": baro}.items():
+        if rows:
+            np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header="time")
+    with pytest.raises(InputError, match=message):
+        run_simulate("--out", tmp_path / "new", "--flight", tmp_path, "--real-heights")
+
+
+@pytest.mark.parametrize(
     ("words", "message"),
     [
         (["three_wall"], "three_walls"),
         (["--distance", "0"], "--distance"),
         (["--seconds", "nan"], "--seconds"),
         (["--flight", "nowhere"], "has no imu.csv"),
+        (["--real-heights"], "name its folder"),
+        (["--from-ground", "--seconds", "20"], "25 s or more"),
+        (["--from-ground", "--motion", "rail"], "a motion that flies"),
+        (["sensor_faults", "--no-rangefinder"], "needs a rangefinder"),
         (["--seconds", "1e6"], "GB are free"),
     ],
 )

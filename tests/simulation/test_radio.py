@@ -90,7 +90,12 @@ def test_a_reflector_acts_on_the_way_out_and_back(spread):
 
 @pytest.mark.parametrize(
     ("rig_file", "scene", "distance_m"),
-    [(RIGS[0], "three_walls", 10), (RIGS[0], "open_field", 40), *((path, "open_field", 15) for path in RIGS)],
+    [
+        (RIGS[0], "three_walls", 10),
+        (RIGS[0], "open_field", 40),
+        (RIGS[0], "yard", 20),
+        *((path, "open_field", 15) for path in RIGS),
+    ],
     ids=lambda value: getattr(value, "stem", value),
 )
 def test_both_routes_agree(rig_file, scene, distance_m):

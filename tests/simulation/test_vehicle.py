@@ -13,14 +13,7 @@ from marvel.simulation.poses import PoseHistory
 from marvel.simulation.scenario import Scenario
 from marvel.simulation.scene import GROUND_Z_M, build_scene
 from marvel.simulation.simulation import Simulation
-
-
-def gather(run, port, *names):
-    return [np.concatenate([getattr(getattr(tick, port), name) for tick in run]) for name in names]
-
-
-def fly(rig=None, **settings):
-    return list(Simulation(rig or Rig(), Scenario(**settings)).ticks(chirps=False))
+from tests.simulation.runs import fly, gather
 
 
 def imu_less_truth(run):
