@@ -1,8 +1,10 @@
 """The terminal's view of a run: a progress bar, the nodes' status, a table of figures, and warnings."""
 
+import contextlib
 import re
+import sys
 import time
-from typing import Any
+from typing import IO, Any, cast
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -17,11 +19,30 @@ _LOG_PERIOD_S = 5.0
 _RISING_COUNT = re.compile(r": (dropped \d+ of \d+|\d+ times)$")
 
 
+class _Stderr:
+    """A run outlives its terminal, and a `tee` that Ctrl-C has ended: an aircraft may still be landing."""
+
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+
+    def write(self, text: str) -> int:
+        with contextlib.suppress(OSError):
+            self._file.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with contextlib.suppress(OSError):
+            self._file.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+
 class Display:
     """Redraws in place on a terminal. Into a file or a pipe, it prints now and then what has changed."""
 
     def __init__(self, console: Console | None = None) -> None:
-        self._console = console or Console(stderr=True, highlight=False)
+        self._console = console or Console(file=cast(IO[str], _Stderr(sys.stderr)), highlight=False)
         self._live = Live(console=self._console, auto_refresh=False, redirect_stdout=False)
         self._warned: dict[str, str] = {}
         self._logged: list[str] = []

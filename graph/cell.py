@@ -12,15 +12,16 @@ from typing import Any, NamedTuple
 from graph.context import RunContext, Timer, to_json
 from graph.errors import ConfigError, is_user_error
 from graph.model import GraphNode
-from graph.node import Node
+from graph.node import Node, delays_end
 from graph.outputs import Outputs
 from graph.ports import Offer, Port, next_offer
-from graph.reports import Activity, Failure, NodeReport, Phase
+from graph.reports import SOUND_AFTER_S, Activity, Failure, NodeReport, Phase
 
 Call = Callable[[], None]
 
 _URGENT = -math.inf
 _BEHIND_S = 2.0
+_ASK_PERIOD_S = 0.05
 
 
 class Task(NamedTuple):
@@ -50,13 +51,18 @@ class Cell:
         self._start_s = 0.0
         self._go_s: float | None = None
         self._polled_s = 0.0
-        self._draining = self._at_once = False
+        self._delays_end = delays_end(node.node_class)
+        self._ask_s = 0.0
+        self._ending = self._draining = self._at_once = False
         self._running: tuple[Task, float] | None = None
         self._origin_wall_s = 0.0
         self._turn: int | None = None
 
     def go(self, wall_s: float) -> None:
         self._go_s = self.context.started_wall_s = wall_s
+
+    def begin_ending(self) -> None:
+        self._ending = True
 
     def drain(self, at_once: bool) -> None:
         self._draining = True
@@ -74,17 +80,21 @@ class Cell:
                 return Task(0, _URGENT, lambda: self._stop)
             return Task(self._start_s, _URGENT, lambda: self._start)
         has_mail = any(self._queues)
-        if self._at_once or (self._go_s is not None and not has_mail and self._is_done()):
+        is_done = self._go_s is not None and not has_mail and self._is_done()
+        if self._at_once or (is_done and not self._has_a_say()):
             return Task(0, _URGENT, lambda: self._stop)
+        tasks = []
+        if (is_done or self._ending) and self._has_a_say():
+            tasks.append(Task(self._ask_s, _URGENT, lambda: self._ask_to_end))
         # Asked of every cell before every call, so an idle one must answer quickly.
         if (
             not (has_mail or self._polling or self.context.timers)
             or self._go_s is None
             or self.outputs.full()
         ):
-            return None
+            return tasks[0] if tasks else None
         try:
-            tasks = self._tasks(has_mail)
+            tasks += self._tasks(has_mail)
         except ConfigError as error:
             return Task(0, _URGENT, partial(partial, self._fail, error))
         if len(tasks) == 1:
@@ -162,6 +172,9 @@ class Cell:
         timed_source = self._is_root and bool(self.context.timers) and not self._node.polls
         return not self._draining and (self._polling or timed_source)
 
+    def _has_a_say(self) -> bool:
+        return self._delays_end and not (self.report.agreed_to_end or self._draining)
+
     def _is_done(self) -> bool:
         for inlet in self.inlets:
             if not inlet.counts.ended:
@@ -185,7 +198,7 @@ class Cell:
         self._instance = self._node.node_class(self._node.params, self.context)
         self._instance.start()
         self._polling = self._node.polls
-        self.report.phase = Phase.RUNNING
+        self.report.phase, self.report.running_since_s = Phase.RUNNING, time.time()
 
     def _take(self, offer: Offer) -> Call:
         self._origin_wall_s, self._turn = offer.origin_wall_s, offer.turn
@@ -218,6 +231,11 @@ class Cell:
         if timer.due_s < time.time():
             timer.due_s = time.time() + timer.period_s
 
+    def _ask_to_end(self) -> None:
+        assert self._instance is not None
+        self._ask_s = time.time() + _ASK_PERIOD_S
+        self.report.agreed_to_end = bool(self._instance.may_end())
+
     def _stop(self) -> None:
         instance, self._instance = self._instance, None
         if instance is not None:
@@ -233,14 +251,17 @@ class Cell:
             # To release devices and close files. The first error is the one to report.
             with contextlib.suppress(Exception):
                 instance.stop()
-        report, policy = self.report, self._node.spec.restart
+        report, policy, now_s = self.report, self._node.spec.restart, time.time()
+        # A wrong setting shows at once. Later, the same error means something like an unplugged device.
+        was_sound = report.restarts > 0 or now_s - (self._go_s or now_s) > SOUND_AFTER_S
+        may_restart = not (stopping or self._draining) and report.restarts < policy.max
+        if may_restart and (was_sound or not is_user_error(error)):
+            self._start_s = now_s + report.count_restart(policy, now_s)
+            self.context.warn(f"restart {report.restarts} of {policy.max}, after {error!r}")
+            return
         if is_user_error(error):
             report.failure = Failure(f"{self.name}: {error}", is_user_error=True)
-        elif stopping or self._draining or report.restarts >= policy.max:
+        else:
             trace = "".join(traceback.format_exception(error)).rstrip()
             report.failure = Failure(f"node '{self.name}' failed: {error!r}\n{trace}")
-        else:
-            self._start_s = time.time() + policy.pause_s(report.restarts)
-            report.restarts += 1
-            self.context.warn(f"restart {report.restarts} of {policy.max}, after {error!r}")
-        report.phase = Phase.FINISHED if report.failure else Phase.STARTING
+        report.phase = Phase.FINISHED

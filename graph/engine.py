@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable
 from graph.cell import Call, Cell, Task
 from graph.lanes import Inlet, Outlet
 from graph.model import Graph, GraphNode
+from graph.node import delays_end
 from graph.outputs import Outputs
-from graph.packets import Ack, Drain, Envelope, Go, Gone, Mark, Packet, Replaced
+from graph.packets import Ack, Drain, Ending, Envelope, Go, Gone, Mark, Packet, Replaced
 from graph.ports import Feed, Port
 from graph.reports import InletCounts, NodeReport, OutletCounts, Phase, Report
 
@@ -27,6 +28,7 @@ class Engine:
         self._lock = threading.Condition(threading.Lock())
         self._outbox: dict[str, list[Packet]] = {}
         self._closed = False
+        self._end_may_wait = any(delays_end(node.node_class) for node in graph.nodes.values())
         self._report = Report()
         self._outlets: dict[int, Outlet] = {}
         self._inlets: dict[int, Inlet] = {}
@@ -115,8 +117,10 @@ class Engine:
         cell.run(call)
         with self._lock:
             cell.settle()
-            if (cell.context.ends_run or cell.report.failure) and not self._report.draining:
-                for host in (*self._others, self._host):
+            if (cell.context.ends_run or cell.report.failure) and not self._report.ending:
+                self._report.ending = True
+                # Where a node may put the end off, the supervisor says when it has come.
+                for host in () if self._end_may_wait else (*self._others, self._host):
                     self._post(host, Drain())
         self._flush(transport)
         if cell.report.phase is not phase:
@@ -170,6 +174,9 @@ class Engine:
             case Go():
                 for cell in self._cells:
                     cell.go(packet.wall_s)
+            case Ending():
+                for cell in self._cells:
+                    cell.begin_ending()
             case Drain():
                 self._report.draining = True
                 for cell in self._cells:

@@ -83,6 +83,13 @@ class Node:
         """Override in a source: send what is due, without blocking for long. False ends the source."""
         return False
 
+    def may_end(self) -> bool:
+        """Override to put off the run's end, as an aircraft in the air must.
+
+        Once the run should end, this is asked again and again, and every node runs on until it says yes.
+        """
+        return True
+
     def stop(self) -> None:
         """Close up, once the inputs have ended or the run is cut short. May still send."""
 
@@ -92,3 +99,7 @@ class Node:
 
     def send(self, port: str, message: Any) -> None:
         self.context.send(port, message)
+
+
+def delays_end(node_class: type[Node]) -> bool:
+    return node_class.may_end is not Node.may_end

@@ -35,6 +35,10 @@ class Go(NamedTuple):
     wall_s: float
 
 
+class Ending(NamedTuple):
+    """The run should end. Everything goes on until the nodes that have a say have agreed."""
+
+
 class Drain(NamedTuple):
     """Stop the sources. Unless `at_once`, the other nodes first handle what is on its way."""
 
@@ -53,4 +57,4 @@ class Gone(NamedTuple):
     host: str
 
 
-Packet = Envelope | Mark | Ack | Go | Drain | Replaced | Gone
+Packet = Envelope | Mark | Ack | Go | Ending | Drain | Replaced | Gone

@@ -95,7 +95,8 @@ def _cause(error: RayError) -> str:
     text = str(error)
     if "creation task" in text:
         return f"it could not start: {text.strip().splitlines()[-1]}"
-    if "node" in text and ("has died" in text or "was terminated" in text):
+    # The text of a killed process names its node too.
+    if "node has died" in text or "node was terminated" in text:
         return "its machine was lost"
     return "its process was killed, or crashed"
 

@@ -112,15 +112,18 @@ def _own_address_towards(address: str) -> str:
 def _init(**options: Any) -> Any:
     import ray
 
-    on_sigterm = signal.getsignal(signal.SIGTERM)
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    before = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
     try:
+        if on_main_thread:  # Ray's processes inherit this, so a dropped terminal does not kill the actors
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
         return ray.init(logging_level=logging.ERROR, **options)
     except SystemExit:
         raise KeyboardInterrupt from None  # Ray's answer to SIGTERM while it starts
     finally:
         # Ray's own handler would exit at once, without letting the nodes close their files.
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, on_sigterm)
+        for number, handler in before.items() if on_main_thread else ():
+            signal.signal(number, handler)
 
 
 def _addresses(context: Any, sign_in: str) -> list[str]:

@@ -6,6 +6,10 @@ from enum import Enum
 from typing import Any
 
 from graph.histogram import Histogram
+from graph.spec import Restart
+
+# A node that has run this long was set up rightly, and its next failure is a new matter.
+SOUND_AFTER_S = 10.0
 
 
 class Phase(Enum):
@@ -53,6 +57,9 @@ class NodeReport:
     handled: int = 0
     busy_s: float = 0.0
     restarts: int = 0
+    restarts_in_a_row: int = 0
+    running_since_s: float = math.inf
+    agreed_to_end: bool = False
     deadline_misses: int = 0
     status: str = ""
     done: float | None = None
@@ -67,6 +74,16 @@ class NodeReport:
     last_t_s: float = -math.inf
     summary: dict[str, Any] = field(default_factory=dict)
 
+    def count_restart(self, policy: Restart, now_s: float) -> float:
+        """Returns the pause before it."""
+        if now_s - self.running_since_s > SOUND_AFTER_S:
+            self.restarts_in_a_row = 0
+        pause_s = policy.pause_s(self.restarts_in_a_row)
+        self.restarts += 1
+        self.restarts_in_a_row += 1
+        self.phase, self.running_since_s, self.agreed_to_end = Phase.STARTING, math.inf, False
+        return pause_s
+
 
 @dataclass
 class Report:
@@ -75,6 +92,7 @@ class Report:
     nodes: dict[str, NodeReport] = field(default_factory=dict)
     outlets: dict[int, OutletCounts] = field(default_factory=dict)
     inlets: dict[int, InletCounts] = field(default_factory=dict)
+    ending: bool = False  # a node has asked for the run's end, or has failed
     draining: bool = False
     broken: str = ""  # why the engine itself has failed
 
@@ -82,4 +100,5 @@ class Report:
         self.nodes.update(part.nodes)
         self.outlets.update(part.outlets)
         self.inlets.update(part.inlets)
+        self.ending |= part.ending
         self.draining |= part.draining

@@ -9,7 +9,8 @@ from typing import Any
 from graph.errors import ConfigError
 from graph.health import Health
 from graph.model import Graph
-from graph.packets import Drain, Go, Gone, Packet, Replaced
+from graph.node import delays_end
+from graph.packets import Drain, Ending, Go, Gone, Packet, Replaced
 from graph.reports import Failure, InletCounts, NodeReport, OutletCounts, Phase, Report
 from graph.runner import Runner
 from graph.summary import RecentRates, summarise
@@ -41,7 +42,8 @@ class Supervisor:
         self._successors: set[str] = set()  # launched, and not yet heard from
         self._go_s: float | None = None
         self._drain_s: float | None = None
-        self._interrupted = False
+        self._interrupted = self._ending = False
+        self._have_a_say = [name for name, node in graph.instances().items() if delays_end(node.node_class)]
         self._failure: Failure | None = None
 
     def run(self, watch: Callable[[Summary], None]) -> Summary:
@@ -105,19 +107,20 @@ class Supervisor:
             self._tell_all(Replaced(host))
             if self._go_s is not None:
                 self._runner.tell(host, Go(self._go_s))
+            if self._ending:
+                self._runner.tell(host, Ending())
 
     def _steer(self) -> None:
         now_s = time.time()
-        if self._stop.is_set() and not self._interrupted:
-            self._interrupted = True
-            self._drain()
-        if self._state.draining or self._health.has_run_dry:
-            self._drain()
+        self._interrupted |= self._stop.is_set()
+        if self._interrupted or self._ending or self._state.ending or self._health.has_run_dry:
+            self._end()
         if self._go_s is None and self._drain_s is None and self._all(Phase.RUNNING):
             self._go_s = now_s
             self._tell_all(Go(now_s))
         if self._go_s is not None and (deadlock := self._health.deadlock(self._state)):
             self._fail(Failure(deadlock, is_user_error=True))
+            self._drain()
             self._tell_all(Drain(at_once=True))
         for host, due_s in list(self._replace_at_s.items()):
             if self._drain_s is not None:
@@ -126,6 +129,15 @@ class Supervisor:
                 self._replace(host)
         if self._drain_s is not None:
             self._hurry(min(now_s - self._drain_s, self._health.unchanged_s))
+
+    def _end(self) -> None:
+        """Until every node that has a say agrees, the sources run on and killed hosts are replaced."""
+        reports = [self._state.nodes[name] for name in self._have_a_say]
+        if self._go_s is None or all(each.agreed_to_end or each.phase is Phase.FINISHED for each in reports):
+            self._drain()
+        elif not self._ending:
+            self._tell_all(Ending())
+        self._ending = True
 
     def _drain(self) -> None:
         if self._drain_s is None:
@@ -144,7 +156,7 @@ class Supervisor:
 
     def _fail(self, failure: Failure) -> None:
         self._failure = self._failure or failure
-        self._drain()
+        self._end()
 
     def _unfinished(self, host: str) -> dict[str, NodeReport]:
         return {
@@ -161,11 +173,10 @@ class Supervisor:
         if not nodes or any(node.restarts >= policies[name].max for name, node in nodes.items()):
             self._give_up(host, f"died with no restart left: {cause}")
             return
-        pause_s = max(policies[name].pause_s(node.restarts) for name, node in nodes.items())
-        self._replace_at_s[host] = time.time() + pause_s
+        now_s = time.time()
+        pauses_s = [node.count_restart(policies[name], now_s) for name, node in nodes.items()]
+        self._replace_at_s[host] = now_s + max(pauses_s)
         for name, node in nodes.items():
-            node.restarts += 1
-            node.phase = Phase.STARTING
             node.warnings.append(
                 f"restart {node.restarts} of {policies[name].max}, after its actor died: {cause}"
             )

@@ -4,8 +4,9 @@ import threading
 
 import pytest
 
-from graph import health
+from graph import cell, health, reports
 from graph.run import run_graph
+from graph.spec import Restart
 from tests.graph.helpers import edge, load, seen, toy
 from tests.graph.threads import run_on_threads
 
@@ -182,6 +183,55 @@ def test_without_a_restart_left_the_run_ends_naming_the_node(run):
 def test_a_users_mistake_is_shown_alone_and_not_retried(run):
     result = run(**chain(relay={"refuse_at": 2}, restart={"max": 5}))
     assert (result["error"], result["user_error"]) == ("relay: table.csv:7: mend this", True)
+
+
+def test_a_node_that_has_run_soundly_is_restarted_even_after_a_users_error(run, monkeypatch):
+    monkeypatch.setattr(cell, "SOUND_AFTER_S", 0)
+    result = run(**chain(relay={"refuse_at": 2}, restart={"max": 1, "backoff_s": 0}))
+    assert (result["outcome"], seen(result)) == ("finished", [t for t in range(20) if t != 2])
+
+
+def test_the_pause_doubles_only_while_failures_follow_each_other():
+    report, pauses_s = reports.NodeReport(), []
+    for lived_s in (1, 1, 1, 11, 1):
+        report.running_since_s = 0.0
+        pauses_s.append(report.count_restart(Restart(max=9, backoff_s=1), lived_s))
+    assert pauses_s == [1, 2, 4, 1, 2]
+
+
+def with_lander(**other):
+    return {
+        "source": toy("Count", params={"count": 10**9, "period_s": 0.001}),
+        "lander": toy("Lander", {"items": "source.items"}, restart={"max": 1, "backoff_s": 0}),
+        **other,
+    }
+
+
+@pytest.mark.parametrize(
+    ("other", "outcome"),
+    [(toy("Relay", {"items": "source.copies"}, {"raise_at": [3]}), "failed"), (toy("Ticker"), "finished")],
+    ids=["a failure", "end_run"],
+)
+def test_a_node_puts_the_end_off_and_the_sources_run_on(run, other, outcome):
+    result = run(**with_lander(other=other))
+    assert result["outcome"] == outcome
+    assert result["nodes"]["lander"]["summary"]["after"] >= 150
+
+
+def test_a_node_that_is_killed_while_it_puts_off_a_ctrl_c_comes_back_and_is_asked_again(tmp_path):
+    stop = threading.Event()
+
+    def watch(now, threads):
+        lander = now["nodes"]["lander"]
+        if lander["status"] == "asked" and not lander["restarts"]:
+            threads.kill("lander")
+        elif lander["handled"]:
+            stop.set()
+
+    result = run_on_threads(load(tmp_path, **with_lander()), stop, watch)
+    lander = result["nodes"]["lander"]
+    assert (result["outcome"], lander["restarts"]) == ("interrupted", 1)
+    assert lander["summary"]["after"] >= 150
 
 
 @pytest.mark.parametrize("victim", ["relay", "relay.1", "sink", "source"])

@@ -144,6 +144,23 @@ class Tally(Relay):
         return {"inherited": self.inherited}
 
 
+class Lander(Collect):
+    """Once asked, it agrees to the run's end only after some more items."""
+
+    def start(self):
+        super().start()
+        self.asked_at = None
+
+    def may_end(self):
+        if self.asked_at is None:
+            self.asked_at = len(self.seen)
+            self.context.show("asked")
+        return len(self.seen) >= self.asked_at + 150
+
+    def summary(self):
+        return {"after": len(self.seen) - self.asked_at}
+
+
 class Loop(Node):
     """Sends one item, and then answers each that comes back with the next."""
 
