@@ -9,6 +9,7 @@ from actors._rig import load_rig
 from graph.node import Input, Node, Params
 from marvel.control.messages import Action, Setpoint, Steering
 from marvel.messages import BaroBatch, ChirpValues, ImuBatch, IqSweep, RangefinderBatch, TruthBatch
+from marvel.radio.synchroniser import Synchroniser
 from marvel.simulation.scenario import Fault, Scenario, SceneName
 
 _SETTLE_S = 1.0
@@ -60,6 +61,7 @@ class QuadrotorNode(Node):
         self._rig = load_rig(self.params.rig)
         self._flight = Flight(self._rig, self.params.scenario(), self.params.wind_m_s)
         self._stabiliser = Stabiliser(self._flight.body, stream(self.params.seed, "stabiliser"))
+        self._synchroniser = Synchroniser(self._rig, hops_known=True)
         self._score = PathScore(self._flight.body)
         self._sweeps = 0
         self._end_s = self._flight.released_s + _GROUNDED_S
@@ -90,11 +92,13 @@ class QuadrotorNode(Node):
         flight.advance(t_s - self._rig.radio_start_s, lambda: self._stabiliser.thrusts_n(steering))
         echoes = flight.radio.echoes(self._sweeps)
         for port in self.outputs:
-            if port in self.context.connected:
-                is_radio = port in ("iq", "chirps")
+            if port == "iq" and port in self.context.connected:
+                for sweep in self._synchroniser.add_block(flight.radio.iq(echoes)):
+                    self.send(port, sweep)
+            elif port in self.context.connected:
                 self.send(
                     port,
-                    getattr(flight.radio, port)(echoes) if is_radio else getattr(flight.vehicle, port)(t_s),
+                    flight.radio.chirps(echoes) if port == "chirps" else getattr(flight.vehicle, port)(t_s),
                 )
         self._sweeps += 1
         self.context.show(f"synthesised, {flight.elapsed_s:.0f} s, {flight.body.height_m:z.1f} m up")

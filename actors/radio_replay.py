@@ -3,10 +3,11 @@ from typing import Any
 from actors import _replay
 from graph.node import Node
 from marvel.messages import IqSweep
+from marvel.radio.synchroniser import Synchroniser
 
 
 class RadioReplay(Node):
-    """Play a recording's radio samples, a sweep at a time."""
+    """Play a recording's radio samples, a sweep at a time, each cut where its first chirp begins."""
 
     Params = _replay.ReplayParams
     outputs = {"iq": IqSweep}
@@ -18,6 +19,7 @@ class RadioReplay(Node):
     def start(self) -> None:
         self.recording = _replay.open_recording(self.params)
         self.radio = self.recording.radio
+        self.synchroniser = Synchroniser(self.recording.rig, stated_slots=self.radio.stated_slots)
         self.index = 0
         self.slots_lost = 0
         # The first poll only sets the pace, since the run's start is not yet known here.
@@ -31,10 +33,15 @@ class RadioReplay(Node):
 
     def poll(self) -> bool:
         if self.begun:
-            sweep = self.radio.sweep(self.index)
-            self.send("iq", sweep)
+            sweeps = self.synchroniser.add_block(self.radio.sweep(self.index))
             self.index += 1
-            self.slots_lost += int((~sweep.slots_ok).sum())
+            if self.index == len(self.radio):
+                sweeps += self.synchroniser.finish()
+            for sweep in sweeps:
+                self.send("iq", sweep)
+                self.slots_lost += int((~sweep.slots_ok).sum())
+            for warning in self.synchroniser.take_warnings():
+                self.context.warn(f"{self.radio.path.name}: {warning}")
             self.context.show(f"sweep {self.index} of {len(self.radio)}", self.index / len(self.radio))
         self.begun = True
         if self.index == len(self.radio):
@@ -53,4 +60,5 @@ class RadioReplay(Node):
             "slots_lost": self.slots_lost,
             "description": self.radio.info.description,
             "synthesised": self.radio.synthesised,
+            "timing": self.synchroniser.summary(),
         }

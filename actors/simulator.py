@@ -9,6 +9,7 @@ from actors._rig import load_rig
 from graph.config import load_model
 from graph.node import Node, Params
 from marvel.messages import BaroBatch, ChirpValues, ImuBatch, IqSweep, RangefinderBatch, TruthBatch
+from marvel.radio.synchroniser import Synchroniser
 from marvel.simulation.scenario import Scenario
 
 
@@ -44,6 +45,7 @@ class Simulator(Node):
         from marvel.simulation.simulation import Simulation
 
         self._simulation = Simulation(load_rig(self.params.rig), self.params.load_scenario())
+        self._synchroniser = Synchroniser(self._simulation.rig, hops_known=True)
         self._ports = [port for port in self.outputs if port in self.context.connected]
         self._ticks = self._simulation.ticks(chirps="chirps" in self._ports, iq="iq" in self._ports)
         self._ready = next(self._ticks, None)  # the first is the slowest to make
@@ -55,7 +57,9 @@ class Simulator(Node):
         if self._due or not self.params.pace:
             tick = self._ready or next(self._ticks)
             for port in self._ports:
-                self.send(port, getattr(tick, port))
+                made = getattr(tick, port)
+                for message in self._synchroniser.add_block(made) if port == "iq" else [made]:
+                    self.send(port, message)
             self._ready, self._due = None, False
             self._sent += 1
             self.context.show("synthesised", self._sent / self._simulation.sweeps)

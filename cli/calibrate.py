@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from actors._rig import load_rig
-from drivers.files.recording import RADIO_FILE, RIG_FILE, require_folder
+from drivers.files.recording import RIG_FILE, require_folder
 from marvel.calibration import Result, Survey, calibrate, survey
 from marvel.errors import InputError
 from marvel.rig import Rig
@@ -66,12 +66,12 @@ def _common_rig(folders: list[Path]) -> Rig:
 
 
 def _survey(rig: Rig, folder: Path, at: list[float]) -> Survey:
-    from drivers.files.sigmf_reader import SigmfReader
+    from drivers.files.sigmf_reader import SigmfReader, find_radio
     from marvel.radio.front_end import FrontEnd
 
-    front_end = FrontEnd(rig)
-    sweeps = islice(SigmfReader(folder / RADIO_FILE, rig), _MAX_SWEEPS)
-    fixes = [front_end.from_iq(sweep) for sweep in sweeps if sweep.slots_ok.any()]
+    radio = SigmfReader(find_radio(folder), rig)
+    front_end = FrontEnd(rig, stated_slots=radio.stated_slots)
+    fixes = [fix for fix in front_end.from_stream(islice(radio, _MAX_SWEEPS)) if fix.antennas_ok.any()]
     try:
         return survey(rig, fixes, np.array(at[:3]), math.radians(at[3]))
     except InputError as error:

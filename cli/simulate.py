@@ -64,7 +64,7 @@ def main(args: argparse.Namespace) -> int:
     scenario = scenario.model_copy(update={"extrinsic": scenario.extrinsic or rig.extrinsic})
     rig = rig.model_copy(update=unknown)
     simulation = Simulation(rig, scenario)
-    size_bytes = simulation.sweeps * sweep_bytes(rig)
+    size_bytes = simulation.sweeps * sweep_bytes(rig, scenario.radio)
     _require_room(args.out, size_bytes)
 
     written_rig = simulation.surveyed_rig() if args.manual_start else rig

@@ -1,7 +1,8 @@
 """The radio front end and the estimator on arrays, with no graph and no Ray. See docs/api.md."""
 
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,20 @@ from marvel.estimation.estimator import MAX_CLOCK_GAP_S, Estimator
 from marvel.estimation.settings import Settings
 from marvel.messages import BaroBatch, Fix, ImuBatch, IqSweep, RangefinderBatch, Ranges, State, Status
 from marvel.radio.front_end import FrontEnd
+from marvel.radio.waveform import require_rate
 from marvel.rig import Rig
 
 __all__ = ["Fix", "Ranges", "Rig", "State", "Status", "estimate", "measure"]
 
 
-def measure(rig: Rig, samples: ArrayLike, sample_rate_hz: float) -> list[Fix]:
+def measure(
+    rig: Rig, samples: ArrayLike, sample_rate_hz: float, *, centre_hz: float | None = None
+) -> list[Fix]:
     """What the radio measured in each whole sweep.
 
-    `samples` begin with slot 0. They are complex (samples, antennas), or I and Q as signed integers or
+    `samples` may begin anywhere. They are complex (samples, antennas), or I and Q as signed integers or
     floats (samples, antennas, 2). They are read a sweep at a time, so a memory map may be of any length.
+    `centre_hz` is for receivers that stayed on one frequency and took the whole band.
     """
     samples, antennas = np.asarray(samples), len(rig.rx_antennas_m)
     layout = (antennas,) if samples.dtype.kind == "c" else (antennas, 2)
@@ -36,14 +41,12 @@ def measure(rig: Rig, samples: ArrayLike, sample_rate_hz: float) -> list[Fix]:
             f"sample_rate_hz is {sample_rate_hz:g}: it must be at least the chirp's bandwidth, and put a"
             f" whole number of samples in a slot of {rig.chirp.slot_s:g} s"
         )
-    per_sweep = round(per_slot) * rig.slots
-    front_end, fixes = FrontEnd(rig), []
-    for index in range(len(samples) // per_sweep):
-        slots = _as_pairs(samples[index * per_sweep :][:per_sweep]).reshape(rig.slots, -1, antennas, 2)
-        slots_ok = np.array([np.isfinite(slot).all() and slot.any() for slot in slots])
-        slots[~slots_ok] = 0
-        sweep = IqSweep(rig.sweep_end_s(index), index, sample_rate_hz, slots, slots_ok)
-        fixes.append(front_end.from_iq(sweep))
+    if centre_hz is not None:
+        require_rate(rig, sample_rate_hz, centre_hz)
+    front_end = FrontEnd(rig)
+    fixes = list(front_end.from_stream(_blocks(rig, samples, sample_rate_hz, centre_hz)))
+    for warning in front_end.synchroniser.take_warnings():
+        warnings.warn(warning, stacklevel=2)
     return fixes
 
 
@@ -94,6 +97,15 @@ def estimate(
             else:
                 estimator.add_fix(fix)
     return states
+
+
+def _blocks(rig: Rig, samples: np.ndarray, rate_hz: float, centre_hz: float | None) -> Iterator[IqSweep]:
+    per_sweep = round(rate_hz * rig.chirp.slot_s) * rig.slots
+    for index in range(len(samples) // per_sweep):
+        pairs = _as_pairs(samples[index * per_sweep :][:per_sweep])
+        slots = pairs.reshape(rig.slots, -1, samples.shape[1], 2)
+        slots_ok = np.array([np.isfinite(slot).all() and slot.any() for slot in slots])
+        yield IqSweep(rig.sweep_end_s(index), index, rate_hz, slots, slots_ok, centre_hz)
 
 
 def _as_pairs(samples: np.ndarray) -> np.ndarray:

@@ -19,6 +19,9 @@ class IqSweep:
     sample_rate_hz: float
     samples: np.ndarray  # (slots, samples per slot, antennas, 2): I and Q, int16 or float32
     slots_ok: np.ndarray  # (slots,) False where samples were lost
+    centre_hz: float | None = None  # of receivers that stay on one frequency; None if they hop
+    late_s: float = 0.0  # the first sample's time, less `index` sweeps; by the receiver's clock
+    offset_hz: float = 0.0  # how far the transmitter's frequency is above what the rig says
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,9 @@ class ChannelSweep:
     antennas: tuple[int, ...]
     samples: np.ndarray  # (antennas, slots, samples per chirp, 2): I and Q, int16 or float32
     slots_ok: np.ndarray  # (slots,)
+    centre_hz: float | None = None  # these three as in IqSweep
+    late_s: float = 0.0
+    offset_hz: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,9 @@ class Spectra:
     bin_hz: float
     values: np.ndarray  # (antennas, chirps, 1 + tags, bins) complex; the leak first; 0 Hz at bins // 2
     noise: np.ndarray  # (antennas, chirps, 1 + tags) noise power in one bin; 0 for a lost chirp
+    late_s: float = 0.0  # as in IqSweep
+    leak_hz: np.ndarray | None = None  # (antennas, chirps) the leak's tone, which was moved to 0 Hz
+    noise_samples: np.ndarray | None = None  # (antennas, chirps, 1 + tags, n) complex, of power `noise`
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ class ChirpValues:
     index: int
     values: np.ndarray  # (tags, chirps, antennas) complex, in units of the noise's rms; 0 where lost
     tone_hz: np.ndarray  # (tags,) within a chirp: shift * clock rate - f dtau/dt - tau B / T
+    late_s: float = 0.0  # the sweep ended this long after t_s; it may be negative
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ class Hopping(Section):
 class Terminal(Section):
     tx_antenna_m: Point = (0.0, 0.0, 0.5)
     rx_antennas_m: tuple[Point, ...] = Field(
-        default=((0.0, -0.16, 0.0), (0.0, 0.0, 0.0), (0.0, 0.16, 0.0)), min_length=3, max_length=16
+        default=((0.0, -0.16, 0.0), (0.0, 0.0, 0.0), (0.0, 0.16, 0.0)), min_length=2, max_length=16
     )
 
     @model_validator(mode="after")
@@ -199,10 +199,13 @@ class Rig(Section):
         return np.array(self.terminal.rx_antennas_m)
 
     @property
+    def slot_channels_hz(self) -> np.ndarray:
+        return np.array(self.hopping.channels_hz)[list(self.hopping.order)]
+
+    @property
     def chirp_carriers_hz(self) -> np.ndarray:
         """The carrier of each chirp of a sweep: slot by slot, then by `carrier_offsets_hz`."""
-        channels_hz = np.array(self.hopping.channels_hz)[list(self.hopping.order)]
-        return np.add.outer(channels_hz, self.hopping.carrier_offsets_hz).ravel()
+        return np.add.outer(self.slot_channels_hz, self.hopping.carrier_offsets_hz).ravel()
 
     @property
     def chirp_middles_s(self) -> np.ndarray:

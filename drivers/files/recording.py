@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from drivers.files.sensors import BARO, IMU, RANGEFINDER, Batch, Sensor, SensorTable, Survey
-from drivers.files.sigmf_reader import SigmfReader
+from drivers.files.sigmf_reader import RADIO_FILE, SigmfReader, find_radio
 from marvel.errors import InputError
 from marvel.rig import Rig
 
 RIG_FILE = "rig.yaml"
-RADIO_FILE = "radio.sigmf-meta"
 IMU_FILE = "imu.csv"
 BARO_FILE = "baro.csv"
 RANGEFINDER_FILE = "rangefinder.csv"
 TRUTH_FILE = "truth.tum"
+_DAY_S = 86_400.0
 
 
 class Recording:
@@ -21,10 +21,20 @@ class Recording:
     def __init__(self, folder: Path, rig: Rig) -> None:
         require_folder(folder)
         self.folder, self.rig = folder, rig
-        self.radio = SigmfReader(folder / RADIO_FILE, rig)
+        self.radio = SigmfReader(find_radio(folder), rig)
         self.imu = self._table(IMU_FILE, IMU)
         self.baro = self._table(BARO_FILE, BARO)
         self.rangefinder = self._table(RANGEFINDER_FILE, RANGEFINDER)
+        stamp_s = self.radio.start_s
+        # A rig that gives no start leaves it to the file, if the IMU is on the same calendar.
+        if (
+            stamp_s
+            and self.imu
+            and not rig.radio_start_s
+            and abs(self.imu.first_s - stamp_s) < _DAY_S < stamp_s
+        ):
+            self.rig = rig.model_copy(update={"radio_start_s": stamp_s})
+            self.radio = SigmfReader(find_radio(folder), self.rig)
 
     @property
     def start_s(self) -> float:

@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from drivers.files.recording import BARO_FILE, IMU_FILE, RADIO_FILE, RANGEFINDER_FILE, RIG_FILE, TRUTH_FILE
+from drivers.files.recording import BARO_FILE, IMU_FILE, RANGEFINDER_FILE, RIG_FILE, TRUTH_FILE
 from drivers.files.rig_file import write_rig
 from drivers.files.rows import TUM_HEADER, RowWriter, tum_line
+from drivers.files.sigmf_reader import RADIO_FILE
 from drivers.files.sigmf_writer import SigmfWriter
 from marvel.errors import InputError
 from marvel.messages import BaroBatch, ImuBatch, IqSweep, RangefinderBatch, TruthBatch

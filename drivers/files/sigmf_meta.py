@@ -1,6 +1,8 @@
 """The part of SigMF's metadata that a recording uses."""
 
 import json
+import re
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -28,13 +30,13 @@ class _Object(BaseModel):
 class Global(_Object):
     datatype: str
     sample_rate: float = Field(gt=0, le=1e9)
-    num_channels: int = 1
+    num_channels: int = Field(default=1, ge=1)
     version: str = "1.2.0"
     description: str | None = None
     dataset: str | None = None
     offset: Count | None = None
     trailing_bytes: Count | None = None
-    extensions: list[dict] | None = None
+    extensions: list[dict] | dict | None = None  # an object before SigMF 1.0
     complete: bool = True
     losses: dict[str, int] = {}
 
@@ -43,11 +45,25 @@ class Capture(_Object):
     sample_start: Count = 0
     global_index: Count | None = None
     header_bytes: Count | None = None
+    frequency: float | None = None
+    datetime: str | None = None
+
+    @cached_property
+    def stamp_s(self) -> float | None:
+        """`datetime` as Unix time; None if there is none, or if it cannot be read."""
+        if not self.datetime:
+            return None
+        from sigmf.utils import parse_iso8601_datetime  # slow to import, and seldom needed
+
+        try:
+            return parse_iso8601_datetime(re.sub(r"(Z|\+00:?00)?$", "Z", self.datetime, count=1)).timestamp()
+        except ValueError:
+            return None
 
 
 class Annotation(_Object):
     sample_start: Count
-    sample_count: Count = 0
+    sample_count: Count | None = None
     label: str = ""
 
 

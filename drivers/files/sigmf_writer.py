@@ -17,7 +17,7 @@ class SigmfWriter:
         self._meta_path = meta_path
         self._first_index = first.index
         self._dtype = np.dtype("<i2" if first.samples.dtype.kind == "i" else "<f4")
-        self._slots_done = 0
+        self._end = 0
         self._meta = Meta(
             overall=Global(
                 datatype="ci16_le" if self._dtype.kind == "i" else "cf32_le",
@@ -27,23 +27,26 @@ class SigmfWriter:
                 extensions=[_EXTENSION],
                 complete=False,
             ),
-            captures=[Capture()],
+            captures=[Capture(frequency=first.centre_hz)],
         )
         write_meta(meta_path, self._meta)
         self._file = meta_path.with_suffix(".sigmf-data").open("wb", buffering=0)
 
     def write(self, sweep: IqSweep) -> None:
         slots, slot_samples = sweep.samples.shape[:2]
-        first_slot = (sweep.index - self._first_index) * slots
+        # Each slot goes back to where it was in the radio's stream, since the tags' phase follows that count.
+        first = (sweep.index - self._first_index) * slots * slot_samples
+        first += round(sweep.late_s * sweep.sample_rate_hz)
         for number in np.flatnonzero(sweep.slots_ok).tolist():
-            slot = first_slot + number
-            if slot > self._slots_done:
-                self._note_lost(self._slots_done * slot_samples, (slot - self._slots_done) * slot_samples)
-            data = np.ascontiguousarray(sweep.samples[number], self._dtype).data.cast("B")
-            self._file.seek(slot * len(data))
+            start = first + number * slot_samples
+            if start - self._end > slot_samples // 2:
+                self._note_lost(self._end, start - self._end)
+            samples = np.ascontiguousarray(sweep.samples[number, max(-start, 0) :], self._dtype)
+            self._file.seek(max(start, 0) * samples.strides[0])
+            data = samples.reshape(-1).view(np.uint8).data
             while data:
                 data = data[self._file.write(data) :]
-            self._slots_done = slot + 1
+            self._end = max(start + slot_samples, 0)
 
     def close(self, complete: bool, losses: dict[str, int]) -> None:
         self._file.close()

@@ -26,6 +26,10 @@ class Backend:
         """A complex64 copy of I and Q pairs. The array API has no such view, but NumPy and CuPy both do."""
         return pairs.astype(np.float32, order="C").view(np.complex64)[..., 0]
 
+    def weigh(self, weights: Any, signal: Any) -> Any:
+        """Real `weights @` a complex64 signal, at half the cost of a complex product."""
+        return (weights @ signal.view(np.float32)).view(np.complex64)
+
     def download(self, array: Any) -> np.ndarray:
         return array if self.xp is np else self.xp.asnumpy(array)
 

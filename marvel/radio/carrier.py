@@ -27,7 +27,7 @@ class CarrierTracker:
         self._clock = ClockFromTones(rig)
         self._clock_ppm, self._clock_variance = 0.0, 20.0**2
         self._keep_lobe = LobeKeeper(rig)
-        self._index = -1
+        self._epoch_s = np.nan
         self._cycles = np.full(len(rig.tags), np.nan)
         self._frequency_hz = np.full(len(rig.tags), np.nan)
         self._range_m = np.full(len(rig.tags), np.nan)
@@ -36,24 +36,28 @@ class CarrierTracker:
 
     def __call__(self, paths: Paths) -> Fix:
         paths = self._keep_lobe(paths)
-        index = paths.chirps.index
+        epoch_s = paths.t_s + paths.chirps.late_s - self._rig.epoch_lag_s
         heard = np.isfinite(paths.range_m)
         wrapped = paths.phase_rad / (2 * np.pi)
         expected = self._cycles + (self._frequency_hz + paths.frequency_hz) / 2 * self._sweep_s
         miss = (wrapped - expected + 0.5) % 1 - 0.5
         faded = paths.snr_db < self._level_db - FADE_DB
-        held = (np.abs(miss) < SLIP_CYCLES) & ~faded & (index == self._index + 1)
+        held = (
+            (np.abs(miss) < SLIP_CYCLES)
+            & ~faded
+            & (abs(epoch_s - self._epoch_s - self._sweep_s) < self._rig.chirp.slot_s / 20)
+        )
         held &= np.abs(paths.range_m - self._range_m) < LEAP_M
         self._lock = (self._lock + (heard & ~held)) % 256
         self._cycles = np.where(np.isfinite(miss), expected + miss, wrapped)
-        self._frequency_hz, self._range_m, self._index = paths.frequency_hz, paths.range_m, index
+        self._frequency_hz, self._range_m, self._epoch_s = paths.frequency_hz, paths.range_m, epoch_s
         level_db = self._level_db + LEVEL_SMOOTHING * (paths.snr_db - self._level_db)
         self._level_db = np.where(np.isfinite(level_db), level_db, paths.snr_db)
         self._follow_clock(paths.frequency_hz)
         return Fix(
             t_s=paths.t_s,
-            index=index,
-            epoch_s=paths.t_s - self._rig.epoch_lag_s,
+            index=paths.chirps.index,
+            epoch_s=epoch_s,
             range_m=paths.range_m,
             angle_rad=paths.angle_rad,
             elevation_rad=paths.elevation_rad,

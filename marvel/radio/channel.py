@@ -21,7 +21,10 @@ def cut_channel(rig: Rig, sweep: IqSweep, antennas: tuple[int, ...]) -> ChannelS
     for row, antenna in enumerate(antennas):
         chirps[row, ..., 0] = words[:, :length, antenna]
     samples = chirps.view(sweep.samples.dtype)
-    return ChannelSweep(sweep.t_s, sweep.index, sweep.sample_rate_hz, antennas, samples, sweep.slots_ok)
+    tuning = sweep.centre_hz, sweep.late_s, sweep.offset_hz
+    return ChannelSweep(
+        sweep.t_s, sweep.index, sweep.sample_rate_hz, antennas, samples, sweep.slots_ok, *tuning
+    )
 
 
 def clips(channel: ChannelSweep) -> bool:

@@ -1,113 +1,161 @@
-"""Dechirp and Fourier transform, written once for NumPy and CuPy.
+"""Dechirp and decimate, written once for NumPy and CuPy.
 
-Only a kilohertz around each tag matters, so a full FFT would be nearly all waste. The dechirped samples
-are mixed to zero and summed in blocks, and only the bins near zero are computed from the blocks.
+Only a kilohertz around each tag matters, so a full FFT would be nearly all waste. The dechirped samples are
+mixed to zero and averaged under overlapping cubic B-splines, which give some sixty points a chirp.
+
+The leak can be 125 dB over the noise. A spline's response falls as the fourth power of frequency, so it
+rejects the leak whatever its exact frequency, and no spline reaches the chirp's smeared edges.
 """
 
 from typing import Any
 
 import numpy as np
 
-from marvel.errors import InputError
 from marvel.messages import ChannelSweep, Spectra
 from marvel.radio.backend import Backend
+from marvel.radio.transform import Transform
+from marvel.radio.waveform import bands_hz, channel_offsets_hz, down_chirp, require_rate
 from marvel.rig import Chirp, Rig
 
-OVERSAMPLING = 8
-# A fourth difference of the block sums all but cancels a tone near zero, and has this gain for noise.
-_DIFFERENCE_ORDER, _DIFFERENCE_GAIN = 4, 70
+SPAN_BINS = 8
+_PIECES = 4  # blocks under one spline
+
+
+def margin_s(chirp: Chirp) -> float:
+    """How much of each end of a chirp is never read."""
+    return chirp.duration_s / (16 * SPAN_BINS)
 
 
 class DechirpKernel:
-    """Spectra of up-chirps within `span_bins` of a full FFT's bins either side of each of `bands_hz`."""
+    """For up-chirps at `centre_hz` plus each of `bands_hz`, within `span_bins` of a full FFT's bins."""
 
     def __init__(
-        self, chirp: Chirp, sample_rate_hz: float, bands_hz: np.ndarray, backend: Backend, span_bins: int = 8
+        self,
+        chirp: Chirp,
+        sample_rate_hz: float,
+        bands_hz: np.ndarray,
+        backend: Backend,
+        span_bins: int = SPAN_BINS,
+        centre_hz: float = 0.0,
     ) -> None:
         def table(values: np.ndarray) -> Any:
             return backend.upload(np.ascontiguousarray(values, np.complex64))
 
         self._backend = backend
-        blocks = 8 * span_bins
-        length = round(chirp.duration_s * sample_rate_hz) // blocks
-        u_s = np.arange(blocks * length).reshape(blocks, length) / sample_rate_hz
-        down = np.exp(-2j * np.pi * chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5))
-        mixers = np.exp(-2j * np.pi * np.outer(u_s[0], bands_hz))
-        # Least squares within each block, or the leak, some 70 dB up, would spill into the tags' bands.
-        mixers = mixers @ np.linalg.inv(mixers.conj().T @ mixers) * length
-        # Mixers that repeat, as round shifts make them, let the periods be summed first, for all bands.
-        period = _common_period(bands_hz / sample_rate_hz, length)
-        self._down, self._mixers = table(down), table(mixers[:period])
-        self._fold = table(np.ones((1, length // period)))
-        self._sum_blocks, self._sum_samples = table(np.ones((1, blocks))), table(np.ones((length, 1)))
-        self._dc_response = table(down @ mixers / u_s.size)
-        self._to_block = table(np.exp(-2j * np.pi * np.outer(u_s[:, 0], bands_hz)))
+        samples = round(chirp.duration_s * sample_rate_hz)
+        blocks, length = 8 * span_bins - 1, samples // (8 * span_bins)
+        self._first = (samples - blocks * length) // 2
+        u_s = (self._first + np.arange(blocks * length).reshape(blocks, length)) / sample_rate_hz
+        down = down_chirp(chirp, u_s, centre_hz)
 
-        self.bin_hz = sample_rate_hz / (u_s.size * OVERSAMPLING)
-        bins_hz = np.arange(-span_bins * OVERSAMPLING, span_bins * OVERSAMPLING + 1) * self.bin_hz
-        from_middle_s = u_s.mean(axis=1) - chirp.duration_s / 2
-        # As a product, these few bins cost a fraction of the FFT that holds them.
-        self._transform = table(np.exp(-2j * np.pi * np.outer(from_middle_s, bins_hz)))
-        differences = np.diff(np.eye(blocks), _DIFFERENCE_ORDER)
-        self._roughness = table(differences * np.sqrt(blocks / _DIFFERENCE_GAIN / differences.shape[1]))
+        steps = np.arange(_PIECES * length)
+        from_peak = abs((steps + 0.5) / length - 2)
+        spline = ((2 - from_peak) ** 3 - 4 * np.maximum(1 - from_peak, 0) ** 3) / 6
+        waves = np.exp(-2j * np.pi * np.outer(steps / sample_rate_hz, bands_hz))
+        mixers = spline[:, None] * waves
+        # Least squares between the bands, for rigs whose shifts are too small for the spline alone.
+        mixers = mixers @ np.linalg.inv(waves.conj().T @ mixers)
+        mixers = mixers.reshape(_PIECES, length, -1).transpose(1, 0, 2).reshape(length, -1)
+        self._dc_response = down @ mixers.astype(np.complex64)
+        # Mixers that repeat, as round shifts make them, are a cubic in the period's number. So the periods
+        # can be summed first, under four polynomials, for all bands at once.
+        periods = length // _common_period(bands_hz / sample_rate_hz, length)
+        self._fold = None
+        if periods > 2 * _PIECES:
+            fold = np.linalg.qr(np.vander(np.linspace(-1, 1, periods), _PIECES))[0].T
+            self._fold = backend.upload(np.ascontiguousarray(fold, np.float32))
+            mixers = (fold @ mixers.reshape(periods, -1)).reshape(-1, mixers.shape[1])
+        self._down, self._mixers = table(down), table(mixers)
+        self._sum_samples = table(np.full((length, 1), 1 / u_s.size))
 
-    def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From (chirps, samples, 2) to spectra (chirps, bands, bins) and noise power (chirps, bands)."""
-        xp, (blocks, bands) = self._backend.xp, self._to_block.shape
-        periods, period = self._fold.shape[1], self._mixers.shape[0]
-        used = self._backend.upload(samples)[:, : blocks * periods * period, :]
-        signal = xp.reshape(self._backend.to_complex(used), (-1, *self._down.shape))
-        dc = self._sum_blocks @ signal @ self._sum_samples
+        starts_s = u_s[: blocks - _PIECES + 1, 0]
+        self._to_point = np.exp(-2j * np.pi * np.outer(bands_hz, starts_s)).astype(np.complex64)
+        from_middle_s = starts_s + steps.mean() / sample_rate_hz - chirp.duration_s / 2
+        self.transform = Transform(
+            from_middle_s, spline.reshape(_PIECES, length), chirp.duration_s, span_bins
+        )
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        """From (chirps, samples, 2) to each band's complex amplitude (chirps, bands, points)."""
+        xp, (blocks, length) = self._backend.xp, self._down.shape
+        used = self._backend.upload(samples)[:, self._first : self._first + blocks * length, :]
+        # On a CPU, a chirp at a time stays in the cache.
+        step = 1 if xp is np else samples.shape[0]
+        parts = [self._sums(used[at : at + step, ...]) for at in range(0, samples.shape[0], step)]
+        sums = self._backend.download(xp.concat(parts)).reshape(len(samples), blocks, -1)
+        sums = sums[..., 1:] - sums[..., :1].sum(axis=1, keepdims=True) * self._dc_response
+        pieces = sums.reshape(len(samples), blocks, _PIECES, -1)
+        points = sum(pieces[:, piece : blocks - _PIECES + 1 + piece, piece] for piece in range(_PIECES))
+        return np.transpose(points, (0, 2, 1)) * self._to_point
+
+    def _sums(self, pairs: Any) -> Any:
+        """For each block: its share of the DC offset, then its sum under each piece of each band's spline."""
+        xp, length = self._backend.xp, self._down.shape[1]
+        signal = xp.reshape(self._backend.to_complex(pairs), (-1, *self._down.shape))
+        dc = xp.reshape(signal, (-1, length)) @ self._sum_samples
         signal *= self._down
-        if periods > 1:
-            signal = self._fold @ xp.reshape(signal, (-1, periods, period))
-        sums = xp.reshape(xp.reshape(signal, (-1, period)) @ self._mixers, (-1, blocks, bands))
-        sums = (sums - dc * self._dc_response) * self._to_block
-        sums = xp.reshape(xp.permute_dims(sums, (0, 2, 1)), (-1, blocks))
-        rough = sums @ self._roughness
-        noise = xp.sum(rough * xp.conj(rough), axis=1, keepdims=True)
-        result = self._backend.download(xp.concat([sums @ self._transform, noise], axis=1))
-        result = result.reshape(-1, bands, result.shape[1])
-        return result[..., :-1], result[..., -1].real
+        if self._fold is not None:
+            periods = self._fold.shape[1]
+            signal = self._backend.weigh(self._fold, xp.reshape(signal, (-1, periods, length // periods)))
+        return xp.concat([dc, xp.reshape(signal, (dc.shape[0], -1)) @ self._mixers], axis=1)
 
 
 def _common_period(cycles_per_sample: np.ndarray, length: int) -> int:
     """The fewest samples that divide `length` and hold whole cycles of every band; failing that, `length`."""
-    periods = np.array([period for period in range(1, length + 1) if length % period == 0])
+    periods = np.flatnonzero(length % np.arange(1, length + 1) == 0) + 1
     cycles = np.outer(periods, cycles_per_sample)
     return int(periods[(np.abs(cycles - cycles.round()) < 1e-12).all(axis=1)].min(initial=length))
 
 
 class Dechirper:
-    """The spectra of the leak and the tags, for any rig and sample rate."""
+    """The spectra of the leak and the tags, for any rig, sample rate and tuning."""
 
     def __init__(self, rig: Rig, backend: Backend) -> None:
         self._rig = rig
         self._backend = backend
-        shifts_hz = np.append(0.0, rig.shifts_hz) - rig.hopping.rx_offset_hz
-        self._bands_hz = np.add.outer(rig.hopping.carrier_offsets_hz, shifts_hz).ravel()
-        self._kernels: dict[float, DechirpKernel] = {}
+        self._bands_hz = bands_hz(rig)
+        self._tuning: tuple[float, float | None, float] | None = None
+        self._kernels: list[DechirpKernel] = []
 
     def __call__(self, sweep: ChannelSweep) -> Spectra:
-        kernel = self._kernel(sweep.sample_rate_hz)
+        self._tune(sweep.sample_rate_hz, sweep.centre_hz, sweep.offset_hz)
         antennas, slots, length, _ = sweep.samples.shape
+        transform, carriers = self._kernels[0].transform, len(self._bands_hz)
         with np.errstate(all="ignore"):
-            values, noise = kernel(sweep.samples.reshape(antennas * slots, length, 2))
-        # A float recording can hold NaN or infinity; such a chirp is as good as lost.
-        lost = ~(np.tile(sweep.slots_ok, antennas) & np.isfinite(noise).all(axis=-1))
-        values[lost], noise[lost] = 0, 0
-        shape = (antennas, len(self._rig.chirp_carriers_hz), 1 + len(self._rig.tags))
-        values = values.reshape(*shape, values.shape[-1])
-        return Spectra(sweep.t_s, sweep.index, sweep.antennas, kernel.bin_hz, values, noise.reshape(shape))
+            if len(self._kernels) == 1:
+                points = self._kernels[0](sweep.samples.reshape(antennas * slots, length, 2))
+            else:
+                points = np.stack([each(sweep.samples[:, n]) for n, each in enumerate(self._kernels)], axis=1)
+            points = points.reshape(antennas, slots * carriers, self._bands_hz.shape[1], points.shape[-1])
+            # A float recording can hold NaN or infinity; such a chirp is as good as lost.
+            whole = np.isfinite(np.abs(points * 1e6) ** 2).all(axis=(2, 3))
+        points[~(whole & np.repeat(sweep.slots_ok, carriers))] = 0
+        # The tags share the leak's errors of timing and frequency, so its tone is taken out of them all.
+        leak_hz, steady = transform.tone_hz(points[:, :, 0])
+        points *= (steady[..., None] * transform.mixer(leak_hz))[:, :, None]
+        values, noise, noise_samples = transform(points)
+        return Spectra(
+            sweep.t_s,
+            sweep.index,
+            sweep.antennas,
+            transform.bin_hz,
+            values,
+            noise,
+            sweep.late_s,
+            leak_hz,
+            noise_samples,
+        )
 
-    def _kernel(self, sample_rate_hz: float) -> DechirpKernel:
-        if sample_rate_hz not in self._kernels:
-            needed_hz = 2 * np.abs(self._bands_hz).max() + self._rig.chirp.bandwidth_hz
-            if sample_rate_hz < needed_hz:
-                raise InputError(
-                    f"the radio samples at {sample_rate_hz:g} Hz, but the rig's leak and tags need "
-                    f"{needed_hz:g} Hz: raise the sample rate, or check rx_offset_hz and shift_hz"
-                )
-            kernel = DechirpKernel(self._rig.chirp, sample_rate_hz, self._bands_hz, self._backend)
-            self._kernels[sample_rate_hz] = kernel
-        return self._kernels[sample_rate_hz]
+    def _tune(self, sample_rate_hz: float, centre_hz: float | None, offset_hz: float) -> None:
+        if self._tuning == (sample_rate_hz, centre_hz, offset_hz):
+            return
+        require_rate(self._rig, sample_rate_hz, centre_hz)
+        # Receivers that hop find every channel in one place. For others, each slot has its own kernel.
+        channels_hz = channel_offsets_hz(self._rig, centre_hz)[: 1 if centre_hz is None else None]
+        self._kernels = [
+            DechirpKernel(
+                self._rig.chirp, sample_rate_hz, self._bands_hz.ravel(), self._backend, centre_hz=channel_hz
+            )
+            for channel_hz in channels_hz + offset_hz
+        ]
+        self._tuning = sample_rate_hz, centre_hz, offset_hz

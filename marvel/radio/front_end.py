@@ -1,5 +1,8 @@
 """The whole receiver in one object, for use without a graph."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
 from marvel.messages import ChirpValues, Fix, IqSweep
 from marvel.radio.angle_search import AngleSearch
 from marvel.radio.backend import BackendName, choose_backend
@@ -7,22 +10,36 @@ from marvel.radio.carrier import CarrierTracker
 from marvel.radio.channel import cut_channel
 from marvel.radio.dechirp import Dechirper
 from marvel.radio.doppler import DopplerRemover
+from marvel.radio.synchroniser import StatedSlots, Synchroniser
 from marvel.radio.tag_phase import LeakReference
 from marvel.rig import Rig
 
 
 class FrontEnd:
-    """Turns sweeps, given in order, into fixes."""
+    """Turns samples, given in order, into fixes."""
 
-    def __init__(self, rig: Rig, backend: BackendName = "numpy") -> None:
+    def __init__(
+        self, rig: Rig, backend: BackendName = "numpy", stated_slots: StatedSlots | None = None
+    ) -> None:
         self._rig = rig
+        self.synchroniser = Synchroniser(rig, stated_slots=stated_slots)
         self._dechirp = Dechirper(rig, choose_backend(backend))
         self._refer = LeakReference(rig)
         self._remove_doppler = DopplerRemover(rig)
         self._search = AngleSearch(rig, choose_backend(backend))
         self._track = CarrierTracker(rig)
 
-    def from_iq(self, sweep: IqSweep) -> Fix:
+    def from_stream(self, blocks: Iterable[IqSweep]) -> Iterator[Fix]:
+        """From all the samples of a run, cut into sweeps' lengths anywhere."""
+        return map(self.from_sweep, self.synchroniser.sweeps(blocks))
+
+    def from_iq(self, block: IqSweep) -> Fix:
+        """The fix of the last sweep that ends within this block of samples."""
+        sweeps = self.synchroniser.add_block(block) or [replace(block, slots_ok=0 * block.slots_ok > 0)]
+        return [self.from_sweep(sweep) for sweep in sweeps][-1]
+
+    def from_sweep(self, sweep: IqSweep) -> Fix:
+        """From a sweep that a synchroniser has cut."""
         channels = (cut_channel(self._rig, sweep, (n,)) for n in range(len(self._rig.rx_antennas_m)))
         return self.from_chirps(self._refer([self._dechirp(channel) for channel in channels]))
 

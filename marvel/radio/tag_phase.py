@@ -7,7 +7,9 @@ import numpy as np
 from marvel.constants import LIGHT_M_S
 from marvel.errors import InputError
 from marvel.messages import ChirpValues, Spectra
+from marvel.radio.antenna_delays import AntennaDelays
 from marvel.radio.peaks import peak_position, read_at
+from marvel.radio.waveform import slope_hz_s
 from marvel.rig import Rig
 
 # A leak weaker than this over the noise is no phase reference: the antenna or the transmitter is out.
@@ -23,41 +25,73 @@ class LeakReference:
         self._rig = rig
         leak_s = np.linalg.norm(rig.rx_antennas_m - rig.terminal.tx_antenna_m, axis=1) / LIGHT_M_S
         self._leak_path = np.exp(-2j * np.pi * np.outer(leak_s, rig.chirp_carriers_hz))
-        self._leak_tone_hz = -leak_s.mean() * rig.chirp.bandwidth_hz / rig.chirp.duration_s
+        self._leak_tone_hz = -leak_s.mean() * slope_hz_s(rig.chirp)
         self._slot_of_chirp = np.repeat(np.arange(rig.slots), len(rig.hopping.carrier_offsets_hz))
+        self._shifts_hz = rig.shifts_hz
         self._cycles_per_slot = (rig.shifts_hz * rig.chirp.slot_s) % 1
+        self._delays = AntennaDelays(rig)
+        self.delays_s = np.zeros(len(leak_s))
 
     def __call__(self, parts: Sequence[Spectra]) -> ChirpValues:
         """`parts` are one sweep's spectra; an antenna that none of them holds counts as lost."""
-        spectra, noise = self._gather(parts)
-        usual = np.maximum(np.median(noise[..., 1:].reshape(len(noise), -1), axis=1), 1e-30)[:, None, None]
+        sweep = parts[0]
+        spectra, noise = self._gather(parts, "values"), self._gather(parts, "noise")
+        present = noise.max(axis=-1) > 0
+        # By chirp, then by band, of the chirps that are there.
+        typical = np.stack(
+            [
+                np.median(each[ok], axis=0) if ok.any() else each[0]
+                for each, ok in zip(noise, present, strict=True)
+            ]
+        )[:, None]
+        usual = np.maximum(np.median(typical[..., 1:], axis=-1, keepdims=True), 1e-30)
         # A disturbed chirp is left out. Scaled down, it would read as a notch, and a notch as more paths.
         # A very strong tag raises its own band's noise in every chirp, which is no burst.
-        quiet = np.maximum(usual, np.median(noise, axis=1, keepdims=True))
-        gain = (noise <= BURST_NOISE_RATIO * quiet) / usual**0.5
+        gain = (noise <= BURST_NOISE_RATIO * np.maximum(usual, typical)) / usual**0.5
         gain[..., 0] = 1 / usual[..., 0] ** 0.5
-        gain[noise.max(axis=-1) == 0] = 0
-        gain[np.median(noise, axis=(1, 2)) == 0] = 0
+        gain *= present[..., None]
         scaled = spectra * gain[..., None].astype(np.float32)
         peaks = peak_position((scaled.real**2 + scaled.imag**2).sum(axis=(0, 1)))
         leak = read_at(spectra[:, :, 0], peaks[0]).astype(complex)
         heard = np.abs(leak) ** 2 > MIN_LEAK_SNR * usual[..., 0]
         reference = heard * np.exp(-1j * np.angle(leak)) * self._leak_path
         tags = np.stack([read_at(scaled[:, :, band], peaks[band]) for band in range(1, len(peaks))])
-        # The kernel's mixers restart with every slot; the tags' oscillators run on.
-        slots = parts[0].index * self._rig.slots + self._slot_of_chirp
-        run_on = np.exp(-2j * np.pi * (np.outer(self._cycles_per_slot, slots) % 1))
-        values = (tags * reference).transpose(0, 2, 1) * run_on[..., None]
-        tone_hz = (peaks[1:] - peaks[0]) * parts[0].bin_hz + self._leak_tone_hz
-        return ChirpValues(parts[0].t_s, parts[0].index, values, tone_hz)
+        if all(part.leak_hz is not None for part in parts):
+            self.delays_s = self._delays(self._gather(parts, "leak_hz"), heard)
+        if all(part.noise_samples is not None for part in parts):
+            samples = self._gather(parts, "noise_samples") * (gain * reference[..., None])[..., None]
+            tags /= np.sqrt(_strongest_noise(samples[:, :, 1:]))[:, None, None]
+        # The kernel's mixers restart with every slot; the tags' oscillators run on, by the receiver's clock.
+        slots = sweep.index * self._rig.slots + self._slot_of_chirp
+        cycles = (np.outer(self._cycles_per_slot, slots) % 1)[..., None]
+        cycles = cycles + np.outer(self._shifts_hz, sweep.late_s - self.delays_s)[:, None]
+        values = (tags * reference).transpose(0, 2, 1) * np.exp(-2j * np.pi * cycles)
+        tone_hz = (peaks[1:] - peaks[0]) * sweep.bin_hz + self._leak_tone_hz
+        return ChirpValues(sweep.t_s, sweep.index, values, tone_hz, sweep.late_s)
 
-    def _gather(self, parts: Sequence[Spectra]) -> tuple[np.ndarray, np.ndarray]:
+    def _gather(self, parts: Sequence[Spectra], name: str) -> np.ndarray:
+        """One field of the parts, by antenna."""
         antennas, chirps = self._leak_path.shape
-        shape = (antennas, chirps, 1 + len(self._rig.tags))
-        spectra = np.zeros((*shape, parts[0].values.shape[-1]), np.complex64)
-        noise = np.zeros(shape)
+        first = getattr(parts[0], name)
+        whole = np.zeros((antennas, *first.shape[1:]), first.dtype)
         for part in parts:
-            if part.noise.shape[1:] != shape[1:] or max(part.antennas, default=0) >= antennas:
+            if (
+                part.noise.shape[1:] != (chirps, 1 + len(self._shifts_hz))
+                or max(part.antennas, default=0) >= antennas
+            ):
                 raise InputError("the spectra were made with another rig: give every node the same one")
-            spectra[list(part.antennas)], noise[list(part.antennas)] = part.values, part.noise
-        return spectra, noise
+            whole[list(part.antennas)] = getattr(part, name)
+        return whole
+
+
+def _strongest_noise(samples: np.ndarray) -> np.ndarray:
+    """From (antennas, chirps, tags, n) to each tag's noise power in the beam that has most; at least 1.
+
+    The transmitter's phase noise reaches all antennas in step, and a beam would add it up into a false tag.
+    """
+    antennas, _, tags, _ = samples.shape
+    rows = samples.transpose(2, 0, 1, 3).reshape(tags, antennas, -1)
+    count = np.maximum(np.count_nonzero(rows, axis=2).max(axis=1), 1)
+    largest = np.linalg.eigvalsh(rows @ rows.conj().transpose(0, 2, 1))[:, -1] / count
+    # Chance alone raises the largest eigenvalue of white noise by about this much.
+    return np.maximum(largest - 2 * np.sqrt(antennas / count), 1)

@@ -43,6 +43,7 @@ class Echoes:
     tone_hz: np.ndarray  # (tags,) of the direct path
     leak: np.ndarray  # (chirps, antennas): of size 1, or 0 from a dead antenna
     slots_ok: np.ndarray  # (slots,)
+    clock_s: np.ndarray  # (chirps, nodes): what the tags' clock has gained
     burst: Burst | None = None
 
 
@@ -117,9 +118,8 @@ class Channel:
         if self._scene.scatterers:
             legs += self._scattered(tags_m, poses)
 
-        clock_turns = np.multiply.outer(
-            self._shifts_hz, self._clock_s + 1e-6 * self.clock_ppm * self._times_s
-        )
+        clock_s = self._clock_s + 1e-6 * self.clock_ppm * self._times_s
+        clock_turns = np.multiply.outer(self._shifts_hz, clock_s)
         direct_turns = turns[0, 0] + turns[0, 1:].mean(axis=0) + clock_turns
         tone_hz = (direct_turns[..., -1] - direct_turns[..., 0]).mean(axis=1) / np.ptp(self._node_s)
         tag_turns = clock_turns + (self._tag_turns[:, None] - np.outer(tone_hz, self._node_s))[:, None]
@@ -134,7 +134,7 @@ class Channel:
         if self._scene.leak_wander_deg:
             wander = self._leak_wander(start_s + self._times_s.mean(axis=1))
             leak = leak * phasor(self._scene.leak_wander_deg / 360 * wander)
-        return Echoes(index, envelope * jitter, tone_hz, leak, np.ones(self._rig.slots, bool))
+        return Echoes(index, envelope * jitter, tone_hz, leak, np.ones(self._rig.slots, bool), clock_s)
 
     def _scattered(self, tags_m: np.ndarray, poses: Poses) -> np.ndarray:
         """(legs, tags, chirps, nodes): the sum over the scatterers."""

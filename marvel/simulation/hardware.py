@@ -21,6 +21,7 @@ from marvel.simulation.sensor_faults import Airframe, Rotors, SensorFault
 from marvel.simulation.sensors import Barometer, Imu, Rangefinder, SampleClock, random_mount
 
 _TRUTH_RATE_HZ = 100.0
+_LONG_RUN_S = 200.0
 
 
 class Radio:
@@ -32,7 +33,8 @@ class Radio:
         self.scene = build_scene(scenario.scene, site, stream(scenario.seed, "scene"))
         self.channel = Channel(rig, self.scene, scenario)
         self._fault_rng = stream(scenario.seed, "faults")
-        self._chirps = ChirpSynthesiser(rig, sample_rate_hz(rig), stream(scenario.seed, "chirps"))
+        rate_hz = sample_rate_hz(rig, scenario.radio)
+        self._chirps = ChirpSynthesiser(rig, rate_hz, stream(scenario.seed, "chirps"))
 
     def echoes(self, index: int) -> Echoes:
         """Sweep `index` before noise. Ask once for each, in rising order."""
@@ -46,11 +48,13 @@ class Radio:
         return self._chirps.sweep(echoes)
 
     def iq(self, echoes: Echoes) -> IqSweep:
-        return self._iq.sweep(echoes)
+        return self.converters.sweep(echoes)
 
     @cached_property
-    def _iq(self) -> IqSynthesiser:
-        return IqSynthesiser(self._rig, stream(self._scenario.seed, "iq"))
+    def converters(self) -> IqSynthesiser:
+        scenario, harmonic_db = self._scenario, self.scene.third_harmonic_db
+        run_s = scenario.duration_s or _LONG_RUN_S
+        return IqSynthesiser(self._rig, scenario.radio, harmonic_db, run_s, stream(scenario.seed, "iq"))
 
 
 class Vehicle:

@@ -1,111 +1,290 @@
-"""The long route: raw 16-bit samples, as the receiver's converters would give them."""
+"""The long route: raw 16-bit samples, as a real radio's converters would give them."""
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
+from scipy.special import sici
 
 from marvel.errors import InputError
 from marvel.messages import IqSweep
 from marvel.rig import Rig
-from marvel.simulation.echoes import NODES, Burst, Echoes, leak_delay_s, phasor
+from marvel.simulation.echoes import NODES, Burst, Echoes, leak_delay_s
 from marvel.simulation.faults import BURST_POWER
+from marvel.simulation.phasor import phasor
+from marvel.simulation.radio_model import RadioModel
 
-_NOISE_RMS = 24.0  # of a complex sample, in steps of the converter
-_LEAK_OVER_NOISE = 10 ** (50 / 20)
-_DC_RMS = 30.0
-_SEGMENT = 256  # samples over which an echo is held still; it turns by a degree or so
-_NOISE_POOL_SLOTS = 24
+_NOISE_RMS = 24.0  # of a complex sample, in steps of the converter, unless the leak calls for less gain
+_DC_OVER_NOISE = 1.25
+_FULL_SCALE = 32767
+# The transmitter's power over the noise density. With 38 dB of isolation it is 89 dB over a tag at 45 m.
+_TRANSMITTER_DB_HZ = 166.66
+_SEGMENTS = 200  # an echo is held still over each, and turns by a degree or so
+_LEAK_TERMS = 3  # the leak is too strong for that, so within a segment it follows a Taylor series
+_EDGE_SAMPLES = 32  # how far the filters smear an edge, each way
+_NOISE_POOL_SAMPLES = 1_000_000
 _MAX_SWEEP_BYTES = 5e8
 _BURST_BANDWIDTH_HZ = 125e3
 _BURST_SYMBOL_S = 2**9 / _BURST_BANDWIDTH_HZ
 
 
-def _baseband_hz(rig: Rig) -> np.ndarray:
-    """(carriers, 1 + tags): where the leak and each tag lie in a receive channel."""
-    shifts_hz = np.r_[0.0, rig.shifts_hz] - rig.hopping.rx_offset_hz
-    return np.add.outer(rig.hopping.carrier_offsets_hz, shifts_hz)
+def _tuned_hz(rig: Rig, model: RadioModel) -> np.ndarray:
+    """(slots,): the frequency at the middle of the receivers' band."""
+    if model.tuning == "fixed":
+        return np.full(rig.slots, model.oscillator_hz)
+    return rig.slot_channels_hz + rig.hopping.rx_offset_hz
 
 
-def sample_rate_hz(rig: Rig) -> float:
-    """6.25 MS/s, doubled until the rig's leak and tags fit."""
-    span_hz = 2 * np.abs(_baseband_hz(rig)).max() + rig.chirp.bandwidth_hz
-    return 6.25e6 * 2 ** max(0.0, float(np.ceil(np.log2(span_hz / 6.25e6))))
+def sample_rate_hz(rig: Rig, model: RadioModel) -> float:
+    signals_hz = np.add.outer(rig.hopping.carrier_offsets_hz, np.r_[0.0, rig.shifts_hz])
+    baseband_hz = np.add.outer(rig.slot_channels_hz - _tuned_hz(rig, model), signals_hz)
+    span_hz = 2 * np.abs(baseband_hz).max() + rig.chirp.bandwidth_hz
+    if model.sample_rate_hz and model.sample_rate_hz < span_hz:
+        raise InputError(f"radio.sample_rate_hz cannot hold the leak and every tag: it must be {span_hz:g}")
+    usual_hz = 30.72e6 if model.tuning == "fixed" else 6.25e6
+    return model.sample_rate_hz or usual_hz * 2 ** max(0.0, float(np.ceil(np.log2(span_hz / usual_hz))))
 
 
-def sweep_bytes(rig: Rig) -> int:
-    return 4 * round(rig.chirp.slot_s * sample_rate_hz(rig)) * rig.slots * len(rig.rx_antennas_m)
+def sweep_bytes(rig: Rig, model: RadioModel) -> int:
+    return 4 * round(rig.chirp.slot_s * sample_rate_hz(rig, model)) * rig.slots * len(rig.rx_antennas_m)
 
 
 class IqSynthesiser:
-    """Each segment of a chirp is a small matrix product: fixed waveforms times the echoes' values."""
+    """Each segment of a chirp is a small matrix product: fixed waveforms times the echoes' values.
 
-    def __init__(self, rig: Rig, rng: np.random.Generator) -> None:
-        self._rig, self._rng = rig, rng
-        self._rate_hz = sample_rate_hz(rig)
+    The samples are cut into sweeps by the receiver's clock, and the chirps lie wherever they fall.
+    `clock_ppm`, `delay_s` and `antenna_delays_s` are the hidden errors, for scoring only.
+    """
+
+    def __init__(
+        self, rig: Rig, model: RadioModel, harmonic_db: float | None, run_s: float, rng: np.random.Generator
+    ) -> None:
+        if sweep_bytes(rig, model) > _MAX_SWEEP_BYTES:
+            raise InputError("one sweep of this rig is too many samples: shorten chirp.slot_s or the order")
+        self._rig, self._model, self._rng = rig, model, rng
+        self._rate_hz = sample_rate_hz(rig, model)
         self._antennas = len(rig.rx_antennas_m)
         self._slot_samples = round(rig.chirp.slot_s * self._rate_hz)
-        self._chirp_samples = round(rig.chirp.duration_s * self._rate_hz)
-        if sweep_bytes(rig) > _MAX_SWEEP_BYTES:
-            raise InputError("one sweep of this rig is too many samples: shorten chirp.slot_s or the order")
-        segments = -(-self._chirp_samples // _SEGMENT)
-        u_s = np.arange(segments * _SEGMENT) / self._rate_hz
-        chirp_turns = rig.chirp.bandwidth_hz * u_s * (u_s / (2 * rig.chirp.duration_s) - 0.5)
-        waveforms = phasor(chirp_turns[:, None] + np.outer(u_s, _baseband_hz(rig)))
-        self._waveforms = waveforms.view(np.float32).reshape(segments, _SEGMENT, -1)
-        self._from_middle_s = u_s.reshape(segments, _SEGMENT).mean(axis=1) - rig.chirp.duration_s / 2
-        swept_hz = self._from_middle_s * rig.chirp.bandwidth_hz / rig.chirp.duration_s
-        self._leak_tones = phasor(-np.outer(leak_delay_s(rig), swept_hz)) * (_NOISE_RMS * _LEAK_OVER_NOISE)
-        places = self._from_middle_s / (rig.chirp.duration_s / 2)
-        self._nodes_to_segments = BarycentricInterpolator(NODES, np.eye(len(NODES)), rng=0)(places).T
-
-        # Fresh Gaussian noise would cost more than all the rest, so slots read a pool at random offsets.
-        pool_shape = (_NOISE_POOL_SLOTS * self._slot_samples, self._antennas, 2)
-        noise = rng.standard_normal(pool_shape, np.float32) * np.float32(_NOISE_RMS / np.sqrt(2))
-        dc = rng.normal(0, _DC_RMS / np.sqrt(2), (self._antennas, 2)).astype(np.float32)
-        self._noise_pool = noise + dc
-        self._signal = np.empty((segments, _SEGMENT, 2 * self._antennas), np.float32)
-        self._slot = np.empty((self._slot_samples, self._antennas, 2), np.float32)
+        clock_ppm, delay_s = rng.uniform(-2, 2), rng.uniform(2e-6, 20e-6)
+        self.clock_ppm = clock_ppm if model.clock_ppm is None else model.clock_ppm
+        self._stretch = 1 + 1e-6 * self.clock_ppm
+        # A sweep's samples cannot hold a chirp of the next, so chirps that will creep earlier begin later.
+        self.delay_s = (delay_s if model.delay_s is None else model.delay_s) + max(
+            1 - self._stretch, 0
+        ) * run_s
+        self.antenna_delays_s = model.antenna_delay_s * rng.random(self._antennas)
+        self._harmonic = 0.0 if harmonic_db is None else 10 ** (harmonic_db / 20)
+        self._set_levels()
+        self._make_waveforms()
+        self._make_spurs()
+        self._make_noise()
+        self._overrun = (-1, np.empty((0, self._antennas, 2), np.int16))  # a sweep, and its first samples
 
     def sweep(self, echoes: Echoes) -> IqSweep:
-        samples = np.empty((self._rig.slots, *self._slot.shape), np.int16)
-        samples[~echoes.slots_ok] = 0
-        weights = self._weights(echoes)
-        chirp = self._signal.reshape(-1, self._antennas, 2)[: self._chirp_samples]
-        for slot in np.flatnonzero(echoes.slots_ok):
-            np.matmul(self._waveforms, weights[slot], out=self._signal)
-            first = self._rng.integers(len(self._noise_pool) - self._slot_samples)
-            noise = self._noise_pool[first : first + self._slot_samples]
-            np.add(chirp, noise[: len(chirp)], out=self._slot[: len(chirp)])
-            self._slot[len(chirp) :] = noise[len(chirp) :]
-            if echoes.burst and slot in echoes.burst.slots:
-                self._add_burst(echoes.burst, int(slot))
-            samples[slot] = np.rint(self._slot, out=self._slot)
-        t_s = self._rig.sweep_end_s(echoes.index)
-        return IqSweep(t_s, echoes.index, self._rate_hz, samples, echoes.slots_ok)
+        rig, length = self._rig, self._rig.slots * self._slot_samples
+        slots = echoes.index * rig.slots + np.arange(rig.slots + 1)
+        starts = slots * self._slot_samples * self._stretch - echoes.index * length
+        starts += self.delay_s * self._rate_hz
+        firsts = np.floor(starts).astype(int)
+        lates_s = (starts - firsts)[:-1, None] / self._rate_hz + self.antenna_delays_s
+        firsts -= self._edge
+        firsts[-1] = max(firsts[-1], length)
+        oscillators = phasor(self._rng.random((rig.slots, self._antennas)))
+        weights = self._weights(echoes, lates_s, oscillators)
+        leaks = (echoes.leak[:: len(rig.hopping.carrier_offsets_hz)] * oscillators).astype(np.complex64)
 
-    def _weights(self, echoes: Echoes) -> np.ndarray:
+        samples = np.empty((firsts[-1], self._antennas, 2), np.int16)
+        earlier = self._overrun[1][: len(samples) * (self._overrun[0] == echoes.index)]
+        samples[: len(earlier)] = earlier
+        for first in range(len(earlier), firsts[0], self._slot_samples):
+            count = min(self._slot_samples, firsts[0] - first)
+            self._convert(self._noise(count), samples[first : first + count])
+        for slot in range(rig.slots):
+            signal = self._noise(firsts[slot + 1] - firsts[slot])
+            self._add_chirp(signal, slot, weights[slot], lates_s[slot], leaks[slot])
+            if echoes.burst and slot in echoes.burst.slots:
+                self._add_burst(signal, echoes.burst, slot)
+            first = max(firsts[slot], len(earlier))
+            self._convert(signal[first - firsts[slot] :], samples[first : firsts[slot + 1]])
+        self._overrun = (echoes.index + 1, samples[length:])
+        samples = samples[:length].reshape(rig.slots, -1, self._antennas, 2)
+        samples[~echoes.slots_ok] = 0
+        centre_hz = self._model.oscillator_hz if self._model.tuning == "fixed" else None
+        t_s = rig.sweep_end_s(echoes.index)
+        return IqSweep(t_s, echoes.index, self._rate_hz, samples, echoes.slots_ok, centre_hz)
+
+    def _set_levels(self) -> None:
+        model, leak_s = self._model, leak_delay_s(self._rig) + 1e-10
+        leak = np.sqrt(10 ** ((_TRANSMITTER_DB_HZ - model.isolation_db) / 10) / self._rate_hz)
+        room = _FULL_SCALE * 10 ** (-model.headroom_db / 20) / leak
+        self._noise_rms = room if model.headroom_db < 0 else min(_NOISE_RMS, room)
+        self._leaks = self._noise_rms * leak * leak_s.min() / leak_s
+        density = 0.0 if model.phase_noise_dbc_hz is None else 10 ** (model.phase_noise_dbc_hz / 10)
+        # Of each of the two oscillators. It is drawn as circular noise, which it is within one tag's band.
+        self._phase_noise_rms = self._leaks * np.sqrt(density * self._rate_hz / 2)
+
+    def _make_waveforms(self) -> None:
+        rig, model, chirp = self._rig, self._model, self._rig.chirp
+        self._chirp_samples = chirp.duration_s * self._rate_hz * self._stretch
+        self._edge = min(_EDGE_SAMPLES, max(int(self._slot_samples - self._chirp_samples) // 2 - 1, 0))
+        self._lit = round(self._chirp_samples) + 2 * self._edge
+        segment = -(-round(self._chirp_samples) // _SEGMENTS)
+        numbers = np.arange(-(-self._lit // segment) * segment).reshape(-1, segment) - self._edge
+        u_s = numbers / (self._rate_hz * self._stretch)  # on the transmitter's clock
+        self._from_middle_s = u_s.mean(axis=1) - chirp.duration_s / 2
+        places = self._from_middle_s / (chirp.duration_s / 2)
+        self._nodes_to_segments = BarycentricInterpolator(NODES, np.eye(len(NODES)), rng=0)(places).T
+
+        channels_hz, self._tuned_hz = rig.slot_channels_hz, _tuned_hz(rig, model)
+        hops_hz = channels_hz - self._tuned_hz
+        # What the hops share goes into the waveforms. The rest of a hop is a tone that multiplies them.
+        self._hops = None
+        if model.tuning == "fixed":
+            self._hops = phasor(np.outer(hops_hz, u_s.ravel()[: self._lit] * self._stretch))[..., None]
+        errors_hz = channels_hz * (1 - self._stretch)
+        errors_hz += self._rounding_hz(channels_hz) - self._rounding_hz(self._tuned_hz)
+        self._errors_hz = errors_hz - errors_hz.mean()
+        base_hz = errors_hz.mean() - (model.tuning == "hopping") * rig.hopping.rx_offset_hz * self._stretch
+
+        # The receivers' filters remove a harmonic that lies outside their band.
+        reach_hz = np.abs(np.add.outer(hops_hz, 3 * rig.shifts_hz)).min(axis=0)
+        self._harmonic_tags = np.flatnonzero((reach_hz < self._rate_hz / 2) & (self._harmonic > 0))
+        self._shifts_hz = np.r_[np.zeros(_LEAK_TERMS), rig.shifts_hz, 3 * rig.shifts_hz[self._harmonic_tags]]
+        baseband_hz = base_hz + np.add.outer(rig.hopping.carrier_offsets_hz, self._shifts_hz)
+        self._in_band = np.abs(np.add.outer(hops_hz, self._shifts_hz)) < self._rate_hz / 2
+        self._in_band[:, : _LEAK_TERMS + len(rig.tags)] = True
+        chirp_turns = chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5)
+        waveforms = phasor(chirp_turns[..., None, None] + np.multiply.outer(u_s, baseband_hz))
+        within_s = u_s[0] - u_s[0].mean()
+        waveforms[..., :_LEAK_TERMS] *= (within_s[:, None] ** np.arange(_LEAK_TERMS))[:, None]
+        self._waveforms = waveforms.view(np.float32).reshape(*u_s.shape, -1)
+        self._chirp = np.empty((*u_s.shape, 2 * self._antennas), np.float32)
+
+    def _rounding_hz(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """How far off a digital mixer is, since it moves in steps."""
+        step_hz, wanted_hz = self._model.mixer_step_hz, frequencies_hz - self._model.oscillator_hz
+        return np.round(wanted_hz / step_hz) * step_hz - wanted_hz if step_hz else 0 * wanted_hz
+
+    def _make_spurs(self) -> None:
+        """For each slot whose band holds them: the oscillator's line, and what makes the IQ image."""
+        model, self._lines, self._images = self._model, {}, {}
+        u_s = np.arange(self._lit) / self._rate_hz
+        turns = self._rng.random((2, 1, self._antennas))
+        made: dict[tuple[int, float], np.ndarray] = {}
+
+        def tone(kind: int, frequency_hz: float, size: np.ndarray | float) -> np.ndarray:
+            if (kind, frequency_hz) not in made:
+                wave = size * phasor(frequency_hz * u_s[:, None] + turns[kind])
+                made[kind, frequency_hz] = wave.astype(np.complex64)
+            return made[kind, frequency_hz]
+
+        for slot, channel_hz in enumerate(self._rig.slot_channels_hz):
+            line_hz = model.oscillator_hz - self._tuned_hz[slot]
+            if model.oscillator_line_dbc is not None and abs(line_hz) < self._rate_hz / 2:
+                self._lines[slot] = tone(0, line_hz, self._leaks * 10 ** (model.oscillator_line_dbc / 20))
+            if model.iq_image_dbc is not None and abs(line_hz + model.oscillator_hz - channel_hz) < (
+                self._rate_hz / 2
+            ):
+                self._images[slot] = tone(1, 2 * line_hz, 10 ** (model.iq_image_dbc / 20))
+
+    def _make_noise(self) -> None:
+        """Fresh Gaussian noise would cost more than all the rest, so slots read pools at random offsets."""
+        rng, length = self._rng, max(_NOISE_POOL_SAMPLES, 4 * self._slot_samples)
+        unit = rng.standard_normal((length, self._antennas, 2), np.float32).view(np.complex64)[..., 0]
+        dc = rng.normal(size=(self._antennas, 2)).view(complex)[:, 0] * _DC_OVER_NOISE * self._noise_rms
+        # The receivers' own phase noise is left on in the guards, where nothing reads it.
+        unit *= (np.hypot(self._noise_rms, self._phase_noise_rms) / np.sqrt(2)).astype(np.float32)
+        unit += (dc / np.sqrt(2)).astype(np.complex64)
+        self._noise_pool = unit
+        self._common_pool = rng.standard_normal((length, 2), np.float32) * np.float32(np.sqrt(0.5))
+
+    def _noise(self, count: int) -> np.ndarray:
+        first = self._rng.integers(len(self._noise_pool) - count)
+        return self._noise_pool[first : first + count].copy()
+
+    def _weights(self, echoes: Echoes, lates_s: np.ndarray, oscillators: np.ndarray) -> np.ndarray:
         """(slots, segments, 2 * waveforms, 2 * antennas): complex factors written as real matrices."""
         rig, carriers = self._rig, len(self._rig.hopping.carrier_offsets_hz)
-        starts_s = (echoes.index * rig.slots + np.repeat(np.arange(rig.slots), carriers)) * rig.chirp.slot_s
-        shifted = phasor(np.outer(rig.shifts_hz, starts_s))[:, :, None, None]
-        at_nodes = echoes.envelope * shifted * (_NOISE_RMS / np.sqrt(self._chirp_samples))
-        tones = phasor(np.outer(echoes.tone_hz, self._from_middle_s))
-        tags = (at_nodes @ self._nodes_to_segments).astype(np.complex64) * tones[:, None, None]
-        leak = echoes.leak[..., None] * self._leak_tones
-        values = np.concatenate([leak[None] / carriers, tags])
+        slot_of_chirp = np.repeat(np.arange(rig.slots), carriers)
+        starts_s = (echoes.index * rig.slots + slot_of_chirp) * rig.chirp.slot_s
+        slope_hz_s = rig.chirp.bandwidth_hz / rig.chirp.duration_s
+        late_s = lates_s[slot_of_chirp]
+        # A chirp that comes late is a chirp on time at a lower frequency.
+        tones_hz = self._errors_hz[slot_of_chirp, None] - slope_hz_s * late_s
+        common = phasor(tones_hz[..., None] * self._from_middle_s) * oscillators[slot_of_chirp, :, None]
+
+        spin = 2j * np.pi * (tones_hz - slope_hz_s * leak_delay_s(rig))
+        leak = (echoes.leak * self._leaks / carriers * oscillators[slot_of_chirp])[..., None]
+        leak = leak * np.exp(spin[..., None] * self._from_middle_s)
+        leak_terms = np.stack([leak, leak * spin[..., None], leak * spin[..., None] ** 2 / 2])
+
+        envelope = echoes.envelope * (self._noise_rms / np.sqrt(self._chirp_samples))
+        odd = self._harmonic_tags
+        # A harmonic follows the tag's clock three times as fast, and its path no faster.
+        clock_turns = np.multiply.outer(2 * rig.shifts_hz[odd], echoes.clock_s)[:, :, None]
+        envelope = np.concatenate([envelope, self._harmonic * envelope[odd] * phasor(clock_turns)])
+        shifted = phasor(np.multiply.outer(self._shifts_hz[_LEAK_TERMS:], starts_s[:, None] - late_s))
+        tags = ((envelope * shifted[..., None]) @ self._nodes_to_segments).astype(np.complex64) * common
+        tags *= phasor(np.outer(np.r_[echoes.tone_hz, echoes.tone_hz[odd]], self._from_middle_s))[
+            :, None, None
+        ]
+
+        values = np.concatenate([leak_terms.astype(np.complex64), tags])
         values = values.reshape(len(values), rig.slots, carriers, self._antennas, -1)
-        values *= phasor(self._rng.random((rig.slots, 1, self._antennas, 1)))  # the oscillators
+        values[~self._in_band.T] = 0
         values = values.transpose(1, 4, 2, 0, 3)
         rows = np.empty((*values.shape[:-1], 2, self._antennas), np.complex64)
         rows[..., 0, :], rows[..., 1, :] = values, 1j * values
         return rows.view(np.float32).reshape(*values.shape[:2], -1, 2 * self._antennas)
 
-    def _add_burst(self, burst: Burst, slot: int) -> None:
-        hopping = self._rig.hopping
-        offset_hz = burst.frequency_hz - hopping.channels_hz[hopping.order[slot]] - hopping.rx_offset_hz
+    def _add_chirp(
+        self, signal: np.ndarray, slot: int, weights: np.ndarray, lates_s: np.ndarray, leak: np.ndarray
+    ) -> None:
+        np.matmul(self._waveforms, weights, out=self._chirp)
+        chirp = self._chirp.reshape(-1, 2 * self._antennas)[: self._lit].view(np.complex64)
+        if self._edge:
+            since = np.arange(-self._edge, self._edge)[:, None] - lates_s * self._rate_hz
+            chirp[: 2 * self._edge] *= self._step(since)
+            chirp[-2 * self._edge :] *= 1 - self._step(
+                since + round(self._chirp_samples) - self._chirp_samples
+            )
+        if self._hops is not None:
+            for antenna in range(self._antennas):
+                chirp[:, antenna] *= self._hops[slot, :, 0]
+        lit = signal[: self._lit]
+        lit += chirp[: len(lit)]
+        if slot in self._images:
+            chirp = np.conjugate(chirp, out=chirp)
+            lit += np.multiply(chirp, self._images[slot], out=chirp)[: len(lit)]
+        if slot in self._lines:
+            lit += self._lines[slot][: len(lit)] if leak.all() else self._lines[slot][: len(lit)] * abs(leak)
+        if self._phase_noise_rms.any():
+            gains = (np.outer([1, 1j], leak) * self._phase_noise_rms).astype(np.complex64).view(np.float32)
+            first = self._rng.integers(len(self._common_pool) - len(lit))
+            shared = self._chirp.reshape(-1, 2 * self._antennas)[: len(lit)]
+            lit += np.matmul(self._common_pool[first : first + len(lit)], gains, out=shared).view(
+                np.complex64
+            )
+
+    def _step(self, since: np.ndarray) -> np.ndarray:
+        """The rise of the transmitter's filters, `since` samples after a chirp begins."""
+        if not self._model.filtered_edges:
+            return since > -1e-6
+        ringing = sici(0.8 * np.pi * since)[0] / np.pi - np.sign(since) / 2
+        return (1 + np.sign(since)) / 2 + ringing * np.exp(-((3 * since / self._edge) ** 2))
+
+    def _add_burst(self, signal: np.ndarray, burst: Burst, slot: int) -> None:
+        offset_hz = burst.frequency_hz - self._tuned_hz[slot]
         if abs(offset_hz) > self._rate_hz / 2:
             return
-        u_s = np.arange(self._slot_samples) / self._rate_hz
+        u_s = np.arange(len(signal)) / self._rate_hz
         within = (u_s / _BURST_SYMBOL_S + self._rng.random()) % 1
         turns = _BURST_BANDWIDTH_HZ * _BURST_SYMBOL_S * within * (within - 1) / 2 + offset_hz * u_s
-        gains = phasor(self._rng.random(self._antennas)) * np.float32(_NOISE_RMS * np.sqrt(BURST_POWER))
-        self._slot += np.outer(phasor(turns), gains).view(np.float32).reshape(self._slot.shape)
+        gains = phasor(self._rng.random(self._antennas)) * np.float32(self._noise_rms * np.sqrt(BURST_POWER))
+        signal += np.outer(phasor(turns), gains)
+
+    def _convert(self, signal: np.ndarray, out: np.ndarray) -> None:
+        parts, step = signal.view(np.float32).reshape(out.shape), 2 ** (16 - self._model.converter_bits)
+        if step > 1:
+            parts = np.rint(parts / step) * step
+        if self._model.headroom_db < 3:
+            parts = parts.clip(-_FULL_SCALE - 1, _FULL_SCALE)
+        np.rint(parts, out=out, casting="unsafe")

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from marvel.errors import InputError
 from marvel.rig import Placement, Rig, Section
+from marvel.simulation.radio_model import RadioModel
 
 SceneName = Literal["open_field", "three_walls", "free_space", "yard", "house"]
 MotionName = Literal["eight", "circle", "square", "hover", "still", "rail", "turntable"]
@@ -126,6 +127,7 @@ class Scenario(Section):
     extrinsic: Placement | None = Field(default=None, description="imu_T_tags")
     time_offset_s: float | None = Field(default=None, ge=-MAX_TIME_OFFSET_S, le=MAX_TIME_OFFSET_S)
     tag_clock_ppm: float | None = Field(default=None, ge=-MAX_CLOCK_PPM, le=MAX_CLOCK_PPM)
+    radio: RadioModel = Field(default=RadioModel(), description="Its departures from the ideal, or `ideal`")
     faults: tuple[Fault, ...] = ()
 
     @model_validator(mode="after")

@@ -1,13 +1,13 @@
 """What the device tests share."""
 
 import time
-from unittest import mock
 
 import numpy as np
 
 from drivers.files.rig_file import write_rig
 from marvel.messages import Fix
 from marvel.rig import Chirp, Hopping, Rig, Tag
+from marvel.simulation.radio_model import RadioModel
 from marvel.simulation.simulation import Simulation
 
 # The default geometry at a twenty-fifth of the sample rate, so that any computer keeps up. So slow a chirp
@@ -60,6 +60,6 @@ def poller(*harnesses):
 
 def narrow_ticks(scenario):
     """A simulation of the narrow rig, and all its ticks, with IQ at the narrow rate."""
-    with mock.patch("marvel.simulation.iq.sample_rate_hz", return_value=NARROW_RATE_HZ):
-        simulation = Simulation(NARROW_RIG, scenario)
-        return simulation, list(simulation.ticks(chirps=False, iq=True))
+    radio = RadioModel(sample_rate_hz=NARROW_RATE_HZ, clock_ppm=0)
+    simulation = Simulation(NARROW_RIG, scenario.model_copy(update={"radio": radio}))
+    return simulation, list(simulation.ticks(chirps=False, iq=True))

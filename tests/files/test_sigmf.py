@@ -18,6 +18,7 @@ def read_all(path):
     ("datatype", "dtype", "zero"),
     [
         ("ci16_le", "<i2", 0),
+        ("ci16", "<i2", 0),
         ("ci16_be", ">i2", 0),
         ("cf32_le", "<f4", 0),
         ("cf32_be", ">f4", 0),
@@ -90,7 +91,6 @@ def test_annotated_silent_and_non_finite_slots_are_lost(tmp_path):
     ("fields", "cause"),
     [
         ({"datatype": "rf32_le"}, "complex type"),
-        ({"datatype": "ci16"}, "byte order"),
         ({"num_channels": 1}, "3 receive antennas"),
         ({"sample_rate": 6.25}, "samples per second"),
         ({"sample_rate": 20_050}, "whole number"),

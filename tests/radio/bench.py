@@ -8,13 +8,16 @@ from scipy.spatial.transform import Rotation
 
 from actors._rig import load_rig
 from marvel.radio.front_end import FrontEnd
+from marvel.radio.synchroniser import Synchroniser
 from marvel.rig import Rig
 from marvel.simulation.hardware import Radio
 from marvel.simulation.poses import Poses
+from marvel.simulation.radio_model import RadioModel
 from marvel.simulation.scenario import Scenario
 from marvel.simulation.scene import Site
 
 RIG = Rig()
+ONE_CLOCK = RadioModel(clock_ppm=0)
 
 
 def shipped_rig(name):
@@ -31,10 +34,16 @@ class Bench:
     turn_rad_s: float = 0.5
     clock_ppm: float = 7.0
     faults: tuple = ()
+    model: RadioModel = ONE_CLOCK
 
     def __post_init__(self):
         scenario = Scenario(
-            scene="free_space", time_offset_s=0, tag_clock_ppm=self.clock_ppm, faults=self.faults
+            scene="free_space",
+            time_offset_s=0,
+            tag_clock_ppm=self.clock_ppm,
+            faults=self.faults,
+            radio=self.model,
+            duration_s=5,
         )
         self.radio = Radio(self.rig, scenario, self.motion, Site((self.distance_m, 0.0), 1.0, 1.0))
 
@@ -47,6 +56,10 @@ class Bench:
 
     def iq(self, index=0):
         return self.radio.iq(self.radio.echoes(index))
+
+    def sweep(self):
+        """The first sweep, cut where its chirps begin."""
+        return Synchroniser(self.rig).add_block(self.iq())[0]
 
     def chirps(self, index=0):
         return self.radio.chirps(self.radio.echoes(index))

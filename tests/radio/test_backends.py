@@ -39,6 +39,9 @@ class StrictDevice(Backend):
         pairs = self.xp.astype(self.xp.astype(pairs, self.xp.float32), self.xp.complex64)
         return pairs[..., 0] + 1j * pairs[..., 1]
 
+    def weigh(self, weights, signal):
+        return self.xp.astype(weights, self.xp.complex64) @ signal
+
     def download(self, array):
         assert array.device == self.xp.Device("device1")
         self.transfers.append("down")
@@ -72,7 +75,7 @@ def reason(request, monkeypatch):
 
 
 def test_dechirp_agrees_with_numpy(backend):
-    channel = cut_channel(RIG, Bench().iq(), (0, 2))
+    channel = cut_channel(RIG, Bench().sweep(), (0, 2))
     theirs, ours = (dechirp.Dechirper(RIG, one)(channel) for one in (backend, Backend()))
     np.testing.assert_allclose(
         theirs.values, ours.values, atol=0.02 * np.sqrt(np.median(ours.noise)), rtol=1e-4
@@ -93,7 +96,7 @@ def test_the_angle_search_agrees_with_numpy(backend, name):
 def test_each_kernel_makes_one_transfer_each_way_per_sweep():
     bench, device = Bench(), StrictDevice()
     for kernel, message in (
-        (dechirp.Dechirper(RIG, device), cut_channel(RIG, bench.iq(0), (0, 1, 2))),
+        (dechirp.Dechirper(RIG, device), cut_channel(RIG, bench.sweep(), (0, 1, 2))),
         (angle_search.AngleSearch(RIG, device), DopplerRemover(RIG)(bench.chirps(1))),
     ):
         kernel(message)  # its tables go up once

@@ -160,6 +160,6 @@ def test_input_that_does_not_fit_the_rig_is_refused(sweep):
     with pytest.raises(InputError, match=r"10 slots .* but the rig has 13"):
         FrontEnd(shipped_rig("paper")).from_iq(sweep)
     with pytest.raises(InputError, match="raise the sample rate"):
-        FrontEnd(RIG).from_iq(replace(sweep, sample_rate_hz=2e6))
+        FrontEnd(RIG).from_iq(replace(sweep, sample_rate_hz=2e6, samples=sweep.samples[:, :20_000]))
     with pytest.raises(InputError, match="another rig"):
         FrontEnd(shipped_rig("three_tags")).from_chirps(Bench().chirps())

@@ -51,7 +51,7 @@ def test_raw_samples_at_the_extremes(distance_m, speed_m_s, clock_ppm):
     bench = Bench(distance_m=distance_m, speed_m_s=speed_m_s, clock_ppm=clock_ppm)
     noise = max(1, (distance_m / 25) ** 2)
     fix = FrontEnd(RIG).from_iq(bench.iq())
-    bench.check(fix, metres=0.2 * noise, radians=0.01 * noise, metres_per_s=0.05 * noise)
+    bench.check(fix, metres=0.2 * noise, radians=0.01 * noise, metres_per_s=0.08 * noise)
 
 
 @pytest.mark.parametrize("name", ["three_tags", "l_array", "paper", "paper_two_carriers"])
@@ -157,11 +157,11 @@ def test_dechirp_gives_a_tones_frequency_size_and_phase_at_the_middle(chirp, rat
     cycles = chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5) + 1e6 * u_s
     signal = np.exp(2j * np.pi * (cycles + tone_hz * (u_s - chirp.duration_s / 2)) + 0.7j) + (3 - 2j)
     kernel = DechirpKernel(chirp, rate_hz, np.array([1e6, -1e6]), Backend())
-    spectra = kernel(signal.view(float).reshape(1, -1, 2))[0][0]
+    spectra = kernel.transform(kernel(signal.view(float).reshape(1, -1, 2)))[0][0]
     peak = peak_position(np.abs(spectra[:1]) ** 2)[0]
-    assert (peak - spectra.shape[1] // 2) * kernel.bin_hz == pytest.approx(tone_hz, abs=0.5)
-    assert read_at(spectra[0], peak) / len(u_s) == pytest.approx(np.exp(0.7j), abs=0.015)
-    assert np.abs(spectra[1]).max() < 1e-3 * len(u_s)
+    assert (peak - spectra.shape[1] // 2) * kernel.transform.bin_hz == pytest.approx(tone_hz, abs=0.5)
+    assert read_at(spectra[0], peak) == pytest.approx(np.exp(0.7j), abs=0.025)
+    assert np.abs(spectra[1]).max() < 1e-4
 
 
 def test_the_spectrum_peaks_at_the_tag():

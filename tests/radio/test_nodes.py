@@ -49,16 +49,16 @@ def fix_of(start, rig, spectra):
 def test_three_channel_nodes_give_the_front_ends_fix(start, antennas):
     rig = Rig(terminal=Terminal(rx_antennas_m=[(0, 0.16 * (n - antennas // 2), 0) for n in range(antennas)]))
     bench = Bench(rig)
-    sweep = bench.iq()
+    sweep = bench.sweep()
     fix = fix_of(start, rig, spectra_of(start, rig, sweep))
     bench.check(fix)
     assert fix.antennas_ok.tolist() == [True] * antennas
-    assert fix.carrier_m == pytest.approx(FrontEnd(rig).from_iq(sweep).carrier_m, abs=1e-5)
+    assert fix.carrier_m == pytest.approx(FrontEnd(rig).from_sweep(sweep).carrier_m, abs=1e-5)
 
 
 def test_a_channel_that_misses_its_sweep_counts_as_a_lost_antenna(start):
     bench = Bench(distance_m=12)
-    fix = fix_of(start, RIG, spectra_of(start, RIG, bench.iq())[:2])
+    fix = fix_of(start, RIG, spectra_of(start, RIG, bench.sweep())[:2])
     bench.check(fix, radians=0.02)
     assert fix.antennas_ok.tolist() == [True, True, False]
 

@@ -8,9 +8,10 @@ import pytest
 from actors._rig import load_rig
 from drivers.files.sigmf_reader import SigmfReader
 from marvel.radio.backend import Backend
-from marvel.radio.dechirp import OVERSAMPLING, DechirpKernel
+from marvel.radio.dechirp import DechirpKernel
 from marvel.radio.front_end import FrontEnd
 from marvel.radio.peaks import peak_position
+from marvel.radio.transform import OVERSAMPLING
 from marvel.rig import Chirp
 
 
@@ -42,7 +43,7 @@ def test_dechirp_finds_the_preamble_and_sync_word_of_a_real_packet(reference_dat
         symbols, spectra = samples[start : start + 8 * length].reshape(8, length, 2), []
         for band_hz in np.arange(-1024, 1024, 64) / chirp.duration_s:
             kernel = DechirpKernel(chirp, rate_hz, np.array([band_hz]), Backend(), span_bins=32)
-            spectra.append(kernel(symbols)[0][:, 0, :-1])
+            spectra.append(kernel.transform(kernel(symbols))[0][:, 0, :-1])
         power = np.abs(np.concatenate(spectra, axis=1)) ** 2
         return peak_position(power) / OVERSAMPLING, power.max(axis=1) / power.mean(axis=1)
 

@@ -35,7 +35,7 @@ def chirp(rig, u_s):
 def test_samples_follow_the_signal_equation():
     rig, index, clock_ppm = Rig(), 55, 17.0
     scenario = Scenario(
-        scene="free_space", distance_m=5, handheld_s=0, motion="rail", tag_clock_ppm=clock_ppm
+        scene="free_space", distance_m=5, handheld_s=0, motion="rail", tag_clock_ppm=clock_ppm, radio="ideal"
     )
     simulation = Simulation(rig, scenario)
     sweep = simulation.radio.iq(simulation.radio.echoes(index))
@@ -57,7 +57,7 @@ def test_samples_follow_the_signal_equation():
         fit = np.linalg.lstsq(model, samples[: len(u_s)])[0]
         noise_rms = samples[len(u_s) :].std()
         assert (samples[: len(u_s)] - model @ fit).std() == pytest.approx(noise_rms, rel=0.03)
-        assert 20 * np.log10(abs(fit[0]) / noise_rms) == pytest.approx(50, abs=0.3)
+        assert 20 * np.log10(abs(fit[0]) / noise_rms) == pytest.approx(50 - 0.42 * (antenna != 1), abs=0.1)
         ratios.append(fit[1:5] / fit[0])
     # What is left is each tag's own constant phase.
     assert np.abs(np.angle(ratios / ratios[0])).max() < 0.02
@@ -101,7 +101,8 @@ def test_a_reflector_acts_on_the_way_out_and_back(spread):
 def test_both_routes_agree(rig_file, scene, distance_m):
     """The receiver, fed IQ, finds the short route's values to within the noise, and so the same fixes."""
     rig = load_model(rig_file, Rig)
-    radio = Simulation(rig, Scenario(seed=2, scene=scene, distance_m=distance_m, handheld_s=0)).radio
+    scenario = Scenario(seed=2, scene=scene, distance_m=distance_m, handheld_s=0, radio={"clock_ppm": 0})
+    radio = Simulation(rig, scenario).radio
     long_route, short_route = FrontEnd(rig), FrontEnd(rig)
     differences, powers, fixes = [], [], []
     for index in range(50, 56):
@@ -113,7 +114,9 @@ def test_both_routes_agree(rig_file, scene, distance_m):
             long.chirps.values, axis=(0, 1)
         )
         assert scale == pytest.approx(1, abs=0.2)
-        differences.append(long.chirps.values * scale - short.chirps.values)
+        # The radio's delay adds a constant to each tag's phase.
+        turns = np.exp(1j * np.angle((short.chirps.values * long.chirps.values.conj()).sum(axis=(1, 2))))
+        differences.append(long.chirps.values * scale * turns[:, None, None] - short.chirps.values)
         powers.append(np.mean(np.abs(short.chirps.values) ** 2))
         tone_hz = long.chirps.tone_hz - short.chirps.tone_hz
         fixes.append([tone_hz, long.range_m - short.range_m, long.angle_rad - short.angle_rad])
