@@ -129,6 +129,16 @@ class Ranges:
 
 
 @dataclass(frozen=True)
+class Observation:
+    """What a user's own sensor measured. See docs/sensors.md."""
+
+    t_s: float  # when it was sent, which may be later than `epoch_s`
+    sensor: str  # its name in the estimator's `sensors`
+    epoch_s: float  # the instant that it describes
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
 class ImuBatch:
     """IMU samples up to `t_s`. It may be empty."""
 

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveFloat, model_validator
 
 from marvel.constants import LIGHT_M_S
+from marvel.sources import Sources, StartTime
 
 Point = tuple[float, float, float]
 
@@ -151,7 +152,9 @@ class Rig(Section):
     """Everything that is known before a flight. `Rig()` is the default hardware."""
 
     format: Literal[1] = 1
-    radio_start_s: float = Field(default=0.0, description="Time of radio sample 0 on the IMU's clock")
+    radio_start_s: StartTime = Field(
+        default=0.0, description="Time of radio sample 0 on the IMU's clock, or auto"
+    )
     chirp: Chirp = Chirp()
     hopping: Hopping = Hopping()
     terminal: Terminal = Terminal()
@@ -163,6 +166,7 @@ class Rig(Section):
     extrinsic_sigma: PlacementSigma = PlacementSigma()
     start: Start | None = None
     calibration: Calibration | None = None
+    sources: Sources = Sources()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

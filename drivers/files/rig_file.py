@@ -8,7 +8,7 @@ from drivers.files.text import replace_text
 from marvel.rig import Rig
 
 # A noise that nobody stated is tuning, not a fact about the rig.
-_TUNING = ("imu", "barometer", "rangefinder", "extrinsic_sigma")
+_TUNING = ("imu", "barometer", "rangefinder", "extrinsic_sigma", "sources")
 
 
 def write_rig(path: Path, rig: Rig) -> None:
