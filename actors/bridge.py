@@ -1,26 +1,39 @@
 """The flight controller's end of a graph."""
 
 import time
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
-from drivers.mavlink.address import DEFAULT_BAUD, checked_url
-from graph.node import Input, Node, Params
-from marvel.control.messages import Setpoint
+from actors._aircraft import AircraftNode, AircraftParams, checked_waivers
+from drivers.mavlink import rules
+from drivers.mavlink.address import DEFAULT_BAUD, checked_ground_station, checked_url
+from graph.node import Input
+from marvel.control.messages import Clearance, Setpoint
+from marvel.control.preflight import Finding
 from marvel.messages import BaroBatch, ImuBatch, RangefinderBatch, States
 
-_TICK_S = 0.02
-_STEER_S = 0.05
+if TYPE_CHECKING:
+    from drivers.mavlink.checks import Checks
+    from drivers.mavlink.link import Link
+
+_COLLECT_S = 0.02
+_TICK_S = 0.05
 
 
-class BridgeParams(Params):
+class BridgeParams(AircraftParams):
     url: Annotated[str, AfterValidator(checked_url)] = Field(
         default="udpin:127.0.0.1:14550",
         description="udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT or a device",
     )
     baud: int = Field(
         default=DEFAULT_BAUD, ge=230_400, description="Of a serial device; ODOMETRY takes 98 kbit/s"
+    )
+    system_id: int | None = Field(
+        default=None, ge=1, le=255, description="The autopilot's; needed if several are on the line"
+    )
+    ground_station: Annotated[str, AfterValidator(checked_ground_station)] | None = Field(
+        default=None, description="udpout:ADDRESS:PORT to send texts to, besides through the autopilot"
     )
     origin: tuple[
         Annotated[float, Field(ge=-90, le=90)],
@@ -30,48 +43,64 @@ class BridgeParams(Params):
         default=(1.0, 1.0, 1.0),
         description="Latitude, longitude and altitude, for an autopilot that has none",
     )
-    arm: bool = Field(default=False, description="Follow setpoints: arm, fly and land")
+
+    @field_validator("waive")
+    @classmethod
+    def _known_checks(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return checked_waivers(names, {*rules.CHECKS, *rules.NAMES})
+
+    def checks(self, link: "Link", connected: frozenset[str]) -> "Checks":
+        from drivers.mavlink.checks import Checks
+
+        wired = "setpoints" in connected, "rangefinder" in connected
+        return Checks(link, self.baud, self.load_rig(), *wired, id_is_given=self.system_id is not None)
 
 
-class Bridge(Node):
+class Bridge(AircraftNode):
     """Feeds ArduPilot or PX4 the pose, flies setpoints with it, and reads its sensors."""
 
     Params = BridgeParams
     inputs = {"states": Input(States, optional=True), "setpoints": Input(Setpoint, optional=True)}
-    outputs = {"imu": ImuBatch, "baro": BaroBatch, "rangefinder": RangefinderBatch}
-    clock = staticmethod(time.time)  # a simulation in lock-step puts its own here
+    outputs = {"imu": ImuBatch, "baro": BaroBatch, "rangefinder": RangefinderBatch, "clearance": Clearance}
 
     def start(self) -> None:
+        from drivers.mavlink.copter import Copter
         from drivers.mavlink.feed import OdometryFeed
+        from drivers.mavlink.ground_station import GroundStation
         from drivers.mavlink.height_datum import HeightDatum
         from drivers.mavlink.housekeeping import Housekeeping
-        from drivers.mavlink.link import Link
-        from drivers.mavlink.pilot import Pilot
+        from drivers.mavlink.odometry import ResetCounter
         from drivers.mavlink.sensors import Sensors
 
-        self._link = Link(self.params.url, self.params.baud, self.clock)
-        self._sensors = Sensors(self._link, self.context.connected)
-        self._housekeeping = Housekeeping(self._link, self._sensors, self.params.origin, self.context.warn)
-        self._datum = HeightDatum(self._link)
-        self._pilot = Pilot(self._link, self._datum, restarted=self.context.restarts > 0)
-        self._feed = OdometryFeed(self._link, self.context.restarts)
-        self._link.open()
+        params, context, kept = self.params, self.context, self.context.kept or {}
+        has_mission = "setpoints" in context.connected
+        link = self._link = self._make_link(params.system_id or kept.get("system_id"))
+        self._sensors = Sensors(link, context.connected)
+        self._housekeeping = Housekeeping(link, self._sensors, params.origin, context.warn)
+        self._checks = params.checks(link, context.connected)
+        self._datum = HeightDatum(link)
+        self._copter = Copter(link, self._checks, self._datum)
+        self._ground_station = GroundStation(link, params.ground_station)
+        serves_listener = params.url.startswith("udpout:") and not (has_mission or context.restarts)
+        resets = ResetCounter(kept.get("resets", 0) if context.restarts else None)
+        self._feed = OdometryFeed(link, resets, has_mission, serves_listener)
         self._collected_s = 0.0
         self._stale = 0
         self._was_stale = False
-        if self.context.restarts and self.params.arm:
-            self.context.warn("after a restart it does not take off")
-        self.context.every(1.0, self._tend)
-        if "setpoints" in self.context.connected and self.params.arm:
-            self.context.every(1.0, self._datum.request)
-            self.context.every(_STEER_S, self._steer)
+        self._take_charge(self._copter, has_mission)
+        self._open()
+        context.every(1.0, self._tend)
+        context.every(_TICK_S, self._tick)
 
     def on_states(self, states: States) -> None:
-        self._feed.offer(states.states[-1])
-        self._datum.offer(states.states[-1])
+        state = states.states[-1]
+        self._feed.offer(state)
+        self._datum.offer(state)
+        self._preflight.observe(state, self.clock())
 
     def on_setpoints(self, setpoint: Setpoint) -> None:
-        self._pilot.offer(setpoint)
+        self._copter.setpoint = setpoint
+        self._authority.offer(setpoint, self.clock())
 
     def poll(self) -> bool:
         if not self._sensors.samples:
@@ -82,13 +111,16 @@ class Bridge(Node):
             for port, batch in (("baro", baro), ("rangefinder", rangefinder), ("imu", imu)):
                 if port in self.context.connected:
                     self.send(port, batch)
-        self.context.wake_at(time.time() + _TICK_S)
+        self.context.wake_at(time.time() + (_COLLECT_S if "imu" in self.context.connected else _TICK_S))
         return True
 
     def stop(self) -> None:
-        self._pilot.abandon()
-        self._feed.close()
-        self._link.close()
+        try:
+            self._land_if_ours()
+        finally:
+            self._feed.close()
+            self._link.close()
+            self._ground_station.close()
         if self._link.heartbeat is None:
             self.context.warn(f"no autopilot was ever heard at {self.params.url}")
 
@@ -99,12 +131,22 @@ class Bridge(Node):
             "reset_counter": self._feed.resets.value,
             "connections": self._link.sessions,
             "messages_dropped": self._link.dropped,
+            "commands_unanswered": self._link.commands.unanswered,
             "round_trip_s": self._link.round_trip_s,
             "origin_set": self._housekeeping.origin_set,
             "samples": self._sensors.samples,
             "samples_skipped": self._sensors.skipped,
-            "flown": self._pilot.flown,
+            **self._outcome(),
         }
+
+    def _make_link(self, system_id: int | None) -> "Link":
+        from drivers.mavlink.link import Link
+
+        return Link(self.params.url, self.params.baud, self.clock, system_id)
+
+    def _open(self) -> None:
+        self._link.open()
+        self._feed.start()
 
     def _tend(self) -> None:
         self._housekeeping.tick()
@@ -113,12 +155,30 @@ class Bridge(Node):
             self.context.warn("states are arriving late or not at all, so poses were withheld")
         self._stale, self._was_stale = self._feed.stale, is_stale
         vehicle = "no autopilot" if not self._link.alive else "armed" if self._link.armed else "disarmed"
-        self.context.show(f"{vehicle}, {self._feed.sent} poses sent")
+        flight = f"; {self._authority.detail}" if self._has_mission and self._authority.detail else ""
+        self.context.show(f"{vehicle}, {self._feed.sent} poses sent{flight}")
 
-    def _steer(self) -> None:
-        was_overruled = self._pilot.overruled
-        self._pilot.tick()
-        if self._pilot.overruled and not was_overruled:
-            self.context.warn("the pilot or a failsafe has the vehicle; no more setpoints are sent")
-        if self._pilot.finished:
-            self.context.end_run()
+    def _tick(self) -> None:
+        self._checks.tick()
+        for t_s, rate_rad_s in self._checks.telemetry.take_gyro():
+            self._preflight.observe_gyro(t_s, rate_rad_s)
+        self._datum.in_flight = not self._authority.before_flight
+        findings = self._findings() if self._authority.before_flight and self._link.alive else []
+        # One of several autopilots, picked by chance, must not pass for the user's choice after a restart.
+        system_id = (
+            None if self._link.other_systems and self._authority.before_flight else self._link.system_id
+        )
+        self._exercise_authority(findings, system_id=system_id, resets=self._feed.resets.count)
+        self._link.commands.tick()
+
+    def _findings(self) -> list[Finding]:
+        now_s = self.clock()
+        findings = [*self._checks.set_up(), *self._preflight.findings(now_s)]
+        # In the hand, the two poses differ by their delays.
+        if self._has_mission and (state := self._preflight.pose(now_s)) and self._preflight.rest.duration_s:
+            findings += self._checks.agreement(state)
+        return findings
+
+    def _say(self, text: str, is_trouble: bool) -> None:
+        super()._say(text, is_trouble)
+        self._ground_station.say(text, is_trouble)

@@ -5,37 +5,44 @@ from typing import Any
 from pydantic import Field
 
 from graph.node import Input, Node, Params
-from marvel.control.messages import Action, Setpoint
+from marvel.control.messages import Action, Clearance, Setpoint
 from marvel.control.plan import Plan
 from marvel.messages import States
 
 
 class MissionParams(Plan, Params):
-    arm: bool = Field(default=False, description="Take off, once the vehicle is tracked and at rest")
+    arm: bool = Field(default=False, description="Ask to be armed, rather than wait for the pilot")
 
 
 class MissionNode(Node):
     """Takes off, flies a circle, a square, an eight or waypoints, and lands. One setpoint per States."""
 
     Params = MissionParams
-    inputs = {"states": Input(States)}
+    inputs = {"states": Input(States), "clearance": Input(Clearance, optional=True)}
     outputs = {"setpoints": Setpoint}
 
     def start(self) -> None:
-        from marvel.control.mission import Mission
+        from marvel.control.mission import RESTARTED, Mission
 
-        self._mission = Mission(self.params, self.params.arm)
-        if self.context.restarts:
-            self._mission.land("the mission was restarted, and has forgotten its path")
-            self.context.warn(self._mission.detail)
+        awaits_clearance = "clearance" in self.context.connected
+        self._mission = Mission(self.params, self.params.arm, awaits_clearance)
+        if self.context.kept == "completed":
+            self._mission.complete()
+        elif self.context.kept or (self.context.restarts and not awaits_clearance):
+            self._mission.give_up(RESTARTED)
+
+    def on_clearance(self, clearance: Clearance) -> None:
+        self._mission.hear(clearance)
 
     def on_states(self, states: States) -> None:
         mission = self._mission
-        was_landing = mission.phase == Action.LAND
         self.send("setpoints", mission.step(states.states[-1]))
         self.context.show(mission.detail)
-        if mission.phase == Action.LAND and not was_landing and not mission.completed:
+        if mission.phase != Action.WAIT:
+            self.context.keep("completed" if mission.completed else "begun")
+        if mission.failure:
             self.context.warn(mission.detail)
 
     def summary(self) -> dict[str, Any]:
-        return {"completed": self._mission.completed, "detail": self._mission.detail}
+        mission = self._mission
+        return {"completed": mission.completed, "detail": mission.detail, "failure": mission.failure}

@@ -66,6 +66,7 @@ class QuadrotorNode(Node):
         self._sweeps = 0
         self._end_s = self._flight.released_s + _GROUNDED_S
         self._flown = False
+        self._failure = ""
 
     def poll(self) -> bool:
         """Sets the loop going; from then on each steering brings the next sweep."""
@@ -80,12 +81,15 @@ class QuadrotorNode(Node):
             self._sweep(steering)
             return
         if not self._flown:
-            self.context.warn(f"nothing took off within {_GROUNDED_S:g} s of being set down")
+            complaint = f"nothing took off within {_GROUNDED_S:g} s of being set down"
+            self.context.warn(complaint)
+            self._failure = "" if steering.setpoint.countdown_s is None else complaint
         self.context.end_run()
 
     def summary(self) -> dict[str, Any]:
         landed = self._flown and not self._stabiliser.armed
-        return {"synthesised": True, "flown": self._flown, "landed": landed, **self._score.summary()}
+        outcome = {"flown": self._flown, "landed": landed, "failure": self._failure}
+        return {"synthesised": True, **outcome, **self._score.summary()}
 
     def _sweep(self, steering: Steering) -> None:
         flight, t_s = self._flight, self._rig.sweep_end_s(self._sweeps)

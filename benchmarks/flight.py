@@ -21,19 +21,20 @@ RUN = Path(__file__).parents[1] / "run.py"
 PAGE = RUN.parent / "docs" / "flight.md"
 
 
-def fly(out: Path, *settings: str) -> dict:
-    """Run the shipped graph as a user would, and return its summary."""
+def fly(out: Path, *settings: str) -> tuple[int, dict]:
+    """Run the shipped graph as a user would, and return its exit status and its summary."""
     command = [sys.executable, str(RUN), "fly", "--runner", "inline", "--out", str(out), "--set", *settings]
     done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode not in (0, 3):  # 3 is a flight that never tracked, which counts as a miss
+    # A mission that failed or never tracked counts as a miss.
+    if done.returncode not in (0, 3) and "the mission failed" not in done.stderr:
         raise RuntimeError(done.stdout + done.stderr)
-    return json.loads((out / "summary.json").read_text())
+    return done.returncode, json.loads((out / "summary.json").read_text())
 
 
 def measure(shape: str, seed: int) -> list[float]:
     """Mean and greatest distance from the path, and the estimate's mean error. NaN unless completed."""
     with tempfile.TemporaryDirectory() as folder:
-        summary = fly(Path(folder), f"mission.shape={shape}", f"radio.seed={seed}")
+        _, summary = fly(Path(folder), f"mission.shape={shape}", f"radio.seed={seed}")
     mission, flight = (summary["nodes"][name]["summary"] for name in ("mission", "radio"))
     print(f"{shape}, seed {seed}: {mission['detail']}", file=sys.stderr)
     if not (mission["completed"] and flight["landed"]):

@@ -7,7 +7,9 @@ import shutil
 import sys
 from collections.abc import Iterator
 from importlib import metadata
+from pathlib import Path
 
+from cli.aircraft_probes import probe_aircraft
 from cli.graph_file import open_graph
 from cli.probes import FAIL, NOTE, OK, Line, attempt, probe_graph, probe_uhd
 from drivers.usrp.settings import UsrpSettings
@@ -22,14 +24,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("graph", nargs="?", help="also try this graph's devices; nothing transmits or arms")
     add("--input", metavar="RECORDING", help="the graph's ${input}")
     add("--set", action="extend", nargs="+", default=[], dest="settings", metavar="NODE.PARAM=VALUE")
+    add(
+        "--parameters",
+        type=Path,
+        metavar="FILE",
+        help="write what to change in the autopilot: .param for Mission Planner, .params for QGroundControl",
+    )
 
 
 def main(args: argparse.Namespace) -> int:
     if not args.graph and (args.settings or args.input):
         raise InputError("--set and --input change a graph: name one, as in `marvel doctor vehicle`")
     graph = args.graph and open_graph(args.graph, args.input, settings=args.settings, to_run=False)
+    if args.parameters and not (graph and [n.spec.type for n in graph.nodes.values()].count("bridge") == 1):
+        raise InputError("--parameters needs a graph with one bridge, as in `marvel doctor fly_autopilot`")
+    probes = [probe_graph(graph), probe_aircraft(graph, args.parameters)] if graph else [_without_graph()]
     failures = 0
-    for lines in (_software(), probe_graph(graph) if graph else _without_graph()):
+    for lines in (_software(), *probes):
         for level, subject, detail in lines:
             print(f"{level:<5} {subject}: {detail}", flush=True)
             failures += level == FAIL

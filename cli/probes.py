@@ -94,25 +94,9 @@ def _modem(params: Any, outputs: set[str]) -> Findings:
     yield OK, f"the RNode takes its settings ({settings})"
 
 
-def _autopilot(params: Any, outputs: set[str]) -> Findings:
-    from drivers.mavlink.parameters import check_autopilot
-
-    for finding in check_autopilot(params.url, params.baud):
-        yield (OK if finding.ok else FAIL), f"{finding.name} {finding.detail}"
-
-
-def _dji(params: Any, outputs: set[str]) -> Findings:
-    from drivers.serial_port import SerialPort
-
-    SerialPort(params.device, params.baud).close()
-    yield NOTE, f"{params.device} opens; the aircraft is activated only in a run"
-
-
 _PROBES: dict[str | None, Callable[[Any, set[str]], Findings]] = {
     "usrp": _usrp,
     "microstrain": _microstrain,
     "link_sender": _modem,
     "link_receiver": _modem,
-    "bridge": _autopilot,
-    "dji": _dji,
 }

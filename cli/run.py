@@ -17,6 +17,8 @@ from graph.model import Graph
 from graph.run import run_graph
 from graph.supervisor import Summary
 
+_FLIGHT_NODES = ("bridge", "dji", "mission", "quadrotor")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_graph_arguments(parser)
@@ -73,7 +75,20 @@ def _close(graph: Graph, out: Path, run: Summary) -> int:
     else:
         (out / "summary.json").write_text(json.dumps(run, indent=2), encoding="utf-8")
         print(f"The run {'was ' * (run['outcome'] == 'interrupted')}{run['outcome']}. See {out}.")
-    return (2 if run["user_error"] else 1) if run["error"] else status
+    if run["error"]:
+        return 2 if run["user_error"] else 1
+    if failure := _mission_failure(run):
+        print(f"error: the mission failed: {failure}", file=sys.stderr)
+        return status or 1
+    return status
+
+
+def _mission_failure(run: Summary) -> str:
+    """The aircraft's node knows best. A mission that has no such node speaks for itself."""
+    summaries = [
+        node["summary"] for kind in _FLIGHT_NODES for node in run["nodes"].values() if node["type"] == kind
+    ]
+    return next((summary["failure"] for summary in summaries if summary.get("failure")), "")
 
 
 def _new_folder(name: str) -> Path:

@@ -1,5 +1,5 @@
 # vehicle.yaml, and a mission flown by ArduPilot or PX4. Read docs/flight.md first.
-# It arms and takes off only with --set arm=true.
+# The mission begins when the pilot has armed and selected GUIDED or Offboard. --set arm=true arms by itself.
 include: ["${configs}/vehicle.yaml"]  # or vehicle_autopilot_imu.yaml
 
 params:
@@ -9,11 +9,16 @@ nodes:
   mission:
     type: mission
     actor: bridge
-    restart: {max: 3}
+    restart: {max: 100, backoff_s: 0.1}
     params: {shape: square, size_m: 4, height_m: 2, speed_m_s: 1}
-    inputs: {states: {from: estimator.states, when_full: latest}}
+    inputs:
+      states: {from: estimator.states, when_full: latest}
+      clearance: {from: bridge.clearance, when_full: drop_oldest}
 
   bridge:
     actor: bridge
-    restart: {max: 3}
     inputs: {setpoints: {from: mission.setpoints, when_full: latest}}
+
+  estimator:
+    inputs:  # the autopilot's downward rangefinder, if it has one
+      rangefinder: {from: bridge.rangefinder, queue: 200, when_full: drop_oldest}

@@ -1,5 +1,6 @@
 # The computer on a DJI M100: fixes from the LoRa link, the IMU, a mission and the position loop.
-# Read docs/flight.md first. It takes control and takes off only with --set arm=true.
+# Read docs/flight.md first. The mission begins when the pilot has started the motors and switched to F.
+# --set arm=true takes off by itself.
 include:
   - ${configs}/parts/onboard.yaml
   - ${configs}/parts/microstrain.yaml
@@ -20,19 +21,21 @@ nodes:
       device: /dev/serial/by-id/your-microstrain
 
   mission:
-    restart: {max: 3}
+    restart: {max: 100, backoff_s: 0.1}
     params: {shape: square, size_m: 4, height_m: 2, speed_m_s: 1}
-    inputs: {states: {from: estimator.states, when_full: latest}}
+    inputs:
+      states: {from: estimator.states, when_full: latest}
+      clearance: {from: dji.clearance, when_full: drop_oldest}
 
   controller:
-    restart: {max: 3}
+    restart: {max: 100, backoff_s: 0.1}
     inputs:
       states: {from: estimator.states, when_full: latest}
       setpoints: {from: mission.setpoints, when_full: latest}
 
   dji:
     type: dji
-    restart: {max: 3}
+    restart: {max: 100, backoff_s: 0.1}
     params:
       device: /dev/serial/by-id/your-m100
       app_id: 0  # from your DJI developer account

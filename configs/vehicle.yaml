@@ -17,6 +17,7 @@ nodes:
 
   bridge:
     type: bridge
+    restart: {max: 100, backoff_s: 0.1}
     params:
       url: /dev/serial/by-id/your-autopilot
     inputs: {states: {from: estimator.states, when_full: latest}}

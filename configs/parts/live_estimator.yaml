@@ -2,10 +2,11 @@
 nodes:
   estimator:
     type: estimator
-    restart: {max: 3}
+    restart: {max: 100, backoff_s: 0.1}
 
   results:
     type: results
+    restart: {max: 100, backoff_s: 0.1}
     inputs:  # a slow disk must not hold up the pose
       states: {from: estimator.states, queue: 500, when_full: drop_oldest}
       updates: {from: estimator.updates, queue: 100, when_full: drop_oldest}

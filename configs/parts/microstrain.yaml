@@ -4,6 +4,7 @@ include: [live_estimator.yaml]
 nodes:
   imu:
     type: microstrain
+    restart: {max: 100, backoff_s: 0.1}
 
   estimator:
     inputs:

@@ -4,6 +4,7 @@ include: [live_estimator.yaml]
 nodes:
   link:
     type: link_receiver
+    restart: {max: 100, backoff_s: 0.1}
 
   estimator:
     inputs: {fixes: {from: link.fixes, queue: 100, when_full: drop_oldest}}

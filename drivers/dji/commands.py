@@ -15,15 +15,19 @@ _LIMITS = np.array([30.0, 30.0, 4.0, 100.0])  # deg, deg, m/s, deg/s
 _FLIGHT_DATA = b"\x02\x00"
 # Time, attitude, accel, velocity, rates, position, compass, sticks, gimbal, status, battery, controller
 _ITEM_BYTES = (9, 16, 12, 13, 12, 25, 6, 12, 13, 1, 1, 2)
-_STATUS, _BATTERY, _CONTROLLER = 9, 10, 11
+_RATES, _STICKS, _STATUS, _BATTERY, _CONTROLLER = 4, 7, 9, 10, 11
 _ONBOARD_DEVICE = 2
 
 TAKE_CONTROL, RELEASE_CONTROL = b"\x01\x00\x01", b"\x01\x00\x00"
+DISARM = b"\x01\x05\x00"
 CONTROL_LOST = b"\x02\x01"  # how the aircraft's notice begins
-# Status, battery and controller at 10 Hz; every other item keeps its rate.
-SET_RATES = b"\x00\x10" + bytes([5] * _STATUS + [2] * 3 + [0] * 4)
+# What Marvel reads comes at 50 Hz; every other item keeps its rate.
+_READ = (_RATES, _STICKS, _STATUS, _BATTERY, _CONTROLLER)
+SET_RATES = b"\x00\x10" + bytes(3 if item in _READ else 5 for item in range(len(_ITEM_BYTES))) + bytes(4)
+SWITCH_AT_F = 1  # P is -1, and A is 0
 
 ACTIVATED, CONTROL_TAKEN, CONTROL_PENDING, TASK_STARTED = 0, 2, 3, 2
+DISARMED = (0, 2)  # now, or already
 ACTIVATION_FAULTS = {
     1: "it calls the request invalid",
     2: "it cannot decrypt the request",
@@ -57,6 +61,8 @@ class Telemetry:
     status: int | None
     battery_percent: int | None
     onboard_in_control: bool | None
+    mode_switch: int | None
+    rate_rad_s: np.ndarray | None  # about forward, left and up
 
 
 def activate(app_id: int) -> bytes:
@@ -95,4 +101,11 @@ def read_telemetry(data: bytes) -> Telemetry | None:
         data[items[_STATUS]] if _STATUS in items else None,
         data[items[_BATTERY]] if _BATTERY in items else None,
         data[items[_CONTROLLER] + 1] & 0x07 == _ONBOARD_DEVICE if _CONTROLLER in items else None,
+        round(struct.unpack_from("<8xh", data, items[_STICKS])[0] / 8000) if _STICKS in items else None,
+        _rate_rad_s(data, items[_RATES]) if _RATES in items else None,
     )
+
+
+def _rate_rad_s(data: bytes, offset: int) -> np.ndarray | None:
+    forward, right, down = struct.unpack_from("<3f", data, offset)
+    return np.array([forward, -right, -down]) if math.isfinite(forward + right + down) else None

@@ -21,3 +21,10 @@ def checked_url(url: str) -> str:
             "tcp:HOST:PORT, or a serial device such as /dev/ttyACM0"
         )
     return url
+
+
+def checked_ground_station(url: str) -> str:
+    """By number, since looking up a name could stall the bridge in flight."""
+    if not re.fullmatch(r"udpout:([0-9]{1,3}\.){3}[0-9]{1,3}:[0-9]+", url):
+        raise InputError(f"{url!r} is not a ground station's address: give one like udpout:192.168.1.5:14550")
+    return checked_url(url)

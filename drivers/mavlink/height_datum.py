@@ -2,13 +2,10 @@
 
 import math
 
-from pymavlink.dialects.v20 import ardupilotmega as mavlink
-
 from drivers.mavlink.link import Link, Message
 from marvel.control.airframe import has_pose
 from marvel.messages import State
 
-_RATE_HZ = 10
 _SMOOTHING = 0.05  # per message, in flight: far slower than the autopilot's own height loop
 
 
@@ -21,30 +18,21 @@ class HeightDatum:
 
     def __init__(self, link: Link) -> None:
         self.world_z_m: float | None = None
-        self._link = link
         self._our_z_m: float | None = None
-        self._heard = False
+        self.in_flight = False
         link.listeners.append(self._receive)
 
     def offer(self, state: State) -> None:
         self._our_z_m = float(state.position_m[2]) if has_pose(state) else None
 
-    def request(self) -> None:
-        """Ask for the autopilot's position if it has been silent since the last call."""
-        if not self._heard:
-            message_id = mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED
-            self._link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / _RATE_HZ)
-        self._heard = False
-
     def _receive(self, message: Message) -> None:
         if message.get_type() != "LOCAL_POSITION_NED":
             return
-        self._heard = True
         our_z_m, self._our_z_m = self._our_z_m, None  # each is used once, and so is never old
         if our_z_m is None or not math.isfinite(message.z):
             return
         measured_m = our_z_m + message.z
-        if self.world_z_m is None or not self._link.armed:
+        if self.world_z_m is None or not self.in_flight:
             self.world_z_m = measured_m
         else:
             self.world_z_m += _SMOOTHING * (measured_m - self.world_z_m)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from drivers.mavlink.link import Link, Message
-from drivers.mavlink.parameters import ParameterCheck
 from drivers.mavlink.sensors import Sensors
 
 _PATIENCE_TICKS = 5
@@ -22,7 +21,6 @@ class Housekeeping:
         self._sensors = sensors
         self._origin = origin
         self._warn = warn
-        self._parameters = ParameterCheck(link)
         self._session = self._ticks = 0
         self._was_alive = False
         self._complaints: deque[str] = deque(maxlen=_MOST_SAID)
@@ -41,29 +39,22 @@ class Housekeeping:
         if alive:
             self._set_up()
         elif self._was_alive or (not self._session and self._ticks == _PATIENCE_TICKS):
-            self._warn(f"no autopilot at {link.url} ({link.fault or 'no heartbeat'}); still trying")
+            self._warn(f"no autopilot at {link.url} ({link.why_silent}); still trying")
         self._was_alive = alive
         while self._complaints:
             self._say_once(self._complaints.popleft())
 
     def _set_up(self) -> None:
         if not self.origin_set:
-            self._link.command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
+            self._link.commands.ask_message(mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
             # After asking, so that an origin which exists is left alone; and never in flight.
             if self._ticks and not self._link.armed:
                 latitude_deg, longitude_deg, altitude_m = self._origin
                 place = round(latitude_deg * 1e7), round(longitude_deg * 1e7), round(altitude_m * 1e3)
                 self._link.send(mavlink.MAVLink_set_gps_global_origin_message(0, *place))
         silent = self._sensors.request()
-        if self._ticks < _PATIENCE_TICKS:
-            self._parameters.request()
-            return
-        for name in silent:
+        for name in silent if self._ticks >= _PATIENCE_TICKS else ():
             self._say_once(f"the autopilot sends no {name} data")
-        if self._ticks == _PATIENCE_TICKS:
-            wrong = [f"{found.name} {found.detail}" for found in self._parameters.findings() if not found.ok]
-            if wrong:
-                self._say_once(f"{len(wrong)} autopilot parameters need a look (run doctor); {wrong[0]}")
 
     def _say_once(self, text: str) -> None:
         if text not in self._said:

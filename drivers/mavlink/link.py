@@ -5,6 +5,7 @@ a ground station, and so would hide the loss of the real one from PX4's failsafe
 """
 
 import logging
+import math
 import os
 import socket
 import threading
@@ -19,29 +20,40 @@ from pymavlink import mavutil
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from drivers.mavlink.address import checked_url, is_serial
+from drivers.mavlink.commands import Commands
 
 Message = Any  # one of pymavlink's generated classes
 
+COMPONENT = mavlink.MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY
 _SILENCE_S = 3.0
 _TEND_S = 0.5
-_MOST_QUEUED = 16  # beyond this the line is stuck, and whatever joined the queue would leave it stale
+_MOST_QUEUED = 24  # beyond this the line is stuck, and whatever joined the queue would leave it stale
 
 
 class Link:
-    """Listeners run on the receiving thread, and get only what the autopilot itself sent."""
+    """Listeners run on the receiving thread, and get only what the autopilot itself sent.
 
-    def __init__(self, url: str, baud: int, clock: Callable[[], float] = time.time) -> None:
+    Without a `system_id`, the autopilot is the first that is heard.
+    """
+
+    def __init__(
+        self, url: str, baud: int, clock: Callable[[], float] = time.time, system_id: int | None = None
+    ) -> None:
         self.url = checked_url(url)
         self.clock = clock
+        self.system_id = system_id
+        self.commands = Commands(self.send, clock)
         self.listeners: list[Callable[[Message], None]] = []
         self.heartbeat: Message = None  # the autopilot's latest
+        self.heard_s = -math.inf  # when that came
+        self.is_mute = True  # nothing at all has come, from anybody
+        self.other_systems: frozenset[int] = frozenset()  # of other autopilots on the line
         self.fault = ""  # why the line cannot be opened
         self.sessions = 0  # rises when the autopilot appears, comes back or reboots
         self.dropped = 0
         self.round_trip_s: float | None = None
         self._baud = baud
         self._connection: MAVConnection | None = None
-        self._heard_s = -float("inf")
         self._asked_ns = self._autopilot_ns = 0
         self._sending = threading.Lock()
         self._closing = threading.Event()
@@ -49,7 +61,13 @@ class Link:
 
     @property
     def alive(self) -> bool:
-        return self.clock() - self._heard_s < _SILENCE_S
+        return self.clock() - self.heard_s < _SILENCE_S
+
+    @property
+    def why_silent(self) -> str:
+        if self.other_systems and not self.fault:
+            return f"system_id is {self.system_id}, but only system {min(self.other_systems)} is heard"
+        return self.fault or "no heartbeat"
 
     @property
     def is_px4(self) -> bool:
@@ -57,9 +75,7 @@ class Link:
 
     @property
     def armed(self) -> bool:
-        return self.heartbeat is not None and bool(
-            self.heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED
-        )
+        return self.heartbeat is not None and is_armed(self.heartbeat)
 
     def open(self) -> None:
         # Otherwise pymavlink speaks MAVLink 1, which has no ODOMETRY.
@@ -78,14 +94,35 @@ class Link:
             if self._connection is None or self._connection.out_queue.qsize() > _MOST_QUEUED:
                 self.dropped += 1
                 return False
+            self._connection.target_system = self.system_id or 0
+            self._connection.master.mav.srcSystem = self.system_id or 1
             self._connection.master.mav.send(message)
             return True
 
-    def command(self, command: int, *params: float) -> None:
-        padded = (*params, *[0.0] * (7 - len(params)))
-        self.send(
-            mavlink.MAVLink_command_long_message(0, mavlink.MAV_COMP_ID_AUTOPILOT1, command, 0, *padded)
-        )
+    def beat(self) -> None:
+        """Call twice a second. ArduPilot's failsafe for a dead companion waits for this heartbeat."""
+        kind = (mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID)
+        self.send(mavlink.MAVLink_heartbeat_message(*kind, 0, 0, mavlink.MAV_STATE_ACTIVE, 3))
+        self._asked_ns = round(self.clock() * 1e9)
+        self.send(mavlink.MAVLink_timesync_message(0, self._asked_ns))
+
+    def receive(self, message: Message) -> None:
+        self.is_mute = False
+        kind = message.get_type()
+        if kind == "HEARTBEAT":
+            if not self._is_our_autopilots(message):
+                return
+            self.system_id, self.heartbeat = message.get_srcSystem(), message
+            self.sessions += not self.alive
+            self.heard_s = self.clock()
+        elif self.heartbeat is None or _sender(message) != _sender(self.heartbeat):
+            return
+        elif kind == "TIMESYNC":
+            self._synchronise(message)
+        elif kind == "COMMAND_ACK" and message.target_component in (0, COMPONENT):
+            self.commands.acknowledge(message.command, message.result)
+        for listener in self.listeners:
+            listener(message)
 
     def _keep(self) -> None:
         while not self._closing.is_set():
@@ -110,7 +147,7 @@ class Link:
             os.path.realpath(self.url) if is_serial(self.url) else self.url,
             baud=self._baud,
             source_system=1,
-            source_component=mavlink.MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY,
+            source_component=COMPONENT,
         )
         master = connection.master
         if local_host:  # or the first packet sent would open a port on every interface
@@ -118,7 +155,7 @@ class Link:
         master.first_byte = False  # or a stray first byte changes the protocol's version
         master.mav.robust_parsing = True  # or every stray byte costs a pause
         master.handle_eof = master.handle_disconnect = _hang_up  # or a closed TCP line spins, printing
-        connection.forward_message(self._receive)
+        connection.forward_message(lambda _, message: self.receive(message))
         return connection
 
     def _serve(self, connection: MAVConnection) -> None:
@@ -126,10 +163,7 @@ class Link:
         self._connection = connection
         connection.start()
         while reader is not None and reader.is_alive() and not self._closing.is_set():
-            kind = (mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID)
-            self.send(mavlink.MAVLink_heartbeat_message(*kind, 0, 0, mavlink.MAV_STATE_ACTIVE, 3))
-            self._asked_ns = round(self.clock() * 1e9)
-            self.send(mavlink.MAVLink_timesync_message(0, self._asked_ns))
+            self.beat()
             self._closing.wait(_TEND_S)
         with self._sending:
             self._connection = None
@@ -139,28 +173,15 @@ class Link:
             time.sleep(0.01)
         connection.close()
 
-    def _receive(self, connection: MAVConnection, message: Message) -> None:
-        kind = message.get_type()
-        if kind == "HEARTBEAT":
-            if not self._is_our_autopilots(message):
-                return
-            connection.target_system = connection.master.mav.srcSystem = message.get_srcSystem()
-            self.heartbeat = message
-            self.sessions += not self.alive
-            self._heard_s = self.clock()
-        elif self.heartbeat is None or _sender(message) != _sender(self.heartbeat):
-            return
-        elif kind == "TIMESYNC":
-            self._synchronise(message)
-        for listener in self.listeners:
-            listener(message)
-
     def _is_our_autopilots(self, heartbeat: Message) -> bool:
         """Not a ground station's, another vehicle's, or that of a camera which claims to be one."""
-        if heartbeat.autopilot == mavlink.MAV_AUTOPILOT_INVALID:
+        system, component = _sender(heartbeat)
+        if heartbeat.autopilot == mavlink.MAV_AUTOPILOT_INVALID or heartbeat.type == mavlink.MAV_TYPE_GCS:
             return False
-        system, component = _sender(self.heartbeat or heartbeat)
-        return _sender(heartbeat) in ((system, component), (system, mavlink.MAV_COMP_ID_AUTOPILOT1))
+        if self.system_id not in (None, system):
+            self.other_systems |= {system}
+            return False
+        return component in (_sender(self.heartbeat or heartbeat)[1], mavlink.MAV_COMP_ID_AUTOPILOT1)
 
     def _synchronise(self, message: Message) -> None:
         if message.tc1 == 0:  # PX4 trusts our time stamps only after many prompt answers
@@ -169,6 +190,10 @@ class Link:
             self.round_trip_s = self.clock() - message.ts1 * 1e-9
             self.sessions += message.tc1 < self._autopilot_ns
             self._autopilot_ns = message.tc1
+
+
+def is_armed(heartbeat: Message) -> bool:
+    return bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
 
 
 def _sender(message: Message) -> tuple[int, int]:

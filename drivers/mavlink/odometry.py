@@ -1,13 +1,14 @@
 """States as ODOMETRY messages."""
 
+import math
+
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
-from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from drivers.mavlink.frames import FRD_R_AIRFRAME, NED_R_WORLD
 from drivers.mavlink.link import Message
-from marvel.control.airframe import airframe_attitude, has_pose, knows_mount
+from marvel.control.airframe import airframe_attitude, has_pose, knows_mount, matrix
 from marvel.messages import State, Status
 
 # What carrying a state forward at constant velocity and rate of turn leaves out.
@@ -17,12 +18,13 @@ _RATE_SIGMA_RAD_S = 0.02
 _JUMP_M = 1.0
 _JUMP_RAD = np.radians(20)
 _COUNTS_PER_RESTART = 16
+_UPPER_TRIANGLE = np.triu_indices(6)
 
 
 def odometry(state: State, age_s: float, now_s: float, reset_counter: int, for_px4: bool = False) -> Message:
     """The state carried forward by `age_s`: the IMU's position, and the airframe's attitude."""
-    world_R_imu = _attitude_after(state, age_s).as_matrix()
-    imu_R_frd = Rotation.from_quat(state.tags_quat_xyzw).as_matrix() @ FRD_R_AIRFRAME
+    world_R_imu = _attitude_after(state, age_s)
+    imu_R_frd = matrix(state.tags_quat_xyzw) @ FRD_R_AIRFRAME
     frd_R_world = (world_R_imu @ imu_R_frd).T
 
     position_cov = state.position_cov_m2 + state.velocity_cov_m2_s2 * age_s**2
@@ -56,16 +58,16 @@ def odometry(state: State, age_s: float, now_s: float, reset_counter: int, for_p
 class ResetCounter:
     """Counts every break in the estimate. It is 0 until the first, and wraps from 255 to 1."""
 
-    def __init__(self, restarts: int = 0) -> None:
-        # A restarted bridge has forgotten its count, so it begins well above any likely one.
-        self._count = _COUNTS_PER_RESTART * restarts
+    def __init__(self, kept: int | None = None) -> None:
+        # What a restarted bridge has kept may be half a second old, so it begins well above that.
+        self.count = 0 if kept is None else kept + _COUNTS_PER_RESTART
         self._resets = 0
         self._posed: State | None = None  # the last state with a pose
         self._initialised_anew = False
 
     @property
     def value(self) -> int:
-        return (self._count - 1) % 255 + 1 if self._count else 0
+        return (self.count - 1) % 255 + 1 if self.count else 0
 
     def observe(self, state: State) -> None:
         self._initialised_anew |= self._posed is not None and state.status == Status.INITIALISING
@@ -74,20 +76,25 @@ class ResetCounter:
         # A restarted estimator may count from zero again, or even show the same count.
         jumped = self._posed is not None and _jumped(self._posed, state)
         broken = jumped or self._initialised_anew or state.resets != self._resets
-        self._count += max(state.resets - self._resets, int(broken))
+        self.count += max(state.resets - self._resets, int(broken))
         self._resets, self._posed, self._initialised_anew = state.resets, state, False
 
 
-def _attitude_after(state: State, step_s: float) -> Rotation:
-    return Rotation.from_quat(state.quat_xyzw) * Rotation.from_rotvec(state.angular_rate_rad_s * step_s)
+def _attitude_after(state: State, step_s: float) -> np.ndarray:
+    half_rad = state.angular_rate_rad_s * (step_s / 2)
+    angle_rad = math.hypot(*half_rad)
+    turn_xyzw = np.array(
+        [*half_rad * (math.sin(angle_rad) / angle_rad if angle_rad else 1), math.cos(angle_rad)]
+    )
+    return matrix(state.quat_xyzw) @ matrix(turn_xyzw)
 
 
 def _jumped(before: State, now: State) -> bool:
     step_s = now.t_s - before.t_s
     expected_m = before.position_m + (before.velocity_m_s + now.velocity_m_s) / 2 * step_s
-    world_R_expected = _attitude_after(before, step_s) * Rotation.from_quat(before.tags_quat_xyzw)
-    turned = world_R_expected.inv() * airframe_attitude(now)
-    return bool(np.linalg.norm(now.position_m - expected_m) > _JUMP_M or turned.magnitude() > _JUMP_RAD)
+    world_R_expected = _attitude_after(before, step_s) @ matrix(before.tags_quat_xyzw)
+    cos_turned = (np.trace(world_R_expected.T @ airframe_attitude(now)) - 1) / 2
+    return bool(math.dist(now.position_m, expected_m) > _JUMP_M or cos_turned < math.cos(_JUMP_RAD))
 
 
 def _turned(rotation: np.ndarray, covariance: np.ndarray, extra_sigma: float) -> np.ndarray:
@@ -95,7 +102,9 @@ def _turned(rotation: np.ndarray, covariance: np.ndarray, extra_sigma: float) ->
 
 
 def _upper_triangle(first: np.ndarray, second: np.ndarray) -> list[float]:
-    return list(block_diag(first, second)[np.triu_indices(6)])
+    both = np.zeros((6, 6))
+    both[:3, :3], both[3:, 3:] = first, second
+    return list(both[_UPPER_TRIANGLE])
 
 
 def _quality(state: State) -> int:

@@ -39,8 +39,7 @@ class Sensors:
         silent = [name for name in self.samples if name not in self._heard]
         # An autopilot that has just booted may send a stream already, but too slowly.
         for name in silent if self._session == self._link.sessions else self.samples:
-            message_id, rate_hz = _STREAMS[name]
-            self._link.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
+            self._link.commands.ask_stream(*_STREAMS[name])
         self._heard, self._session = set(), self._link.sessions
         return silent
 

@@ -1,1 +1,1 @@
-"""Missions and the position controller."""
+"""Missions, the authority to fly them, and the position controller."""

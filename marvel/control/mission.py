@@ -1,48 +1,57 @@
 """Turns states into setpoints: wait, take off, fly the plan, land; and hold or land when in doubt."""
 
-import numpy as np
-from scipy.spatial.transform import Rotation
+import math
 
-from marvel.control.airframe import airframe_attitude, has_pose, heading_rad, knows_mount, tilt_rad
-from marvel.control.messages import Action, Setpoint
+import numpy as np
+
+from marvel.control.airframe import about_z, airframe_attitude, has_pose, heading_rad, knows_mount
+from marvel.control.messages import Action, Clearance, Phase, Setpoint
 from marvel.control.plan import Plan
+from marvel.control.preflight import lack
+from marvel.control.rest import Rest
 from marvel.control.route import ACCEL_M_S2, Route
 from marvel.messages import State, Status
 
-# At rest means within these of one pose. The angle is less than a hand can keep to.
-_REST_M = 0.5
-_REST_RAD = np.radians(1.5)
-_LEVEL_RAD = np.radians(10)
-_TAKE_OFF_MOUNT_RAD = 0.1  # half of what flight needs, so that no flight begins at that limit
+RESTARTED = "the mission was restarted, and has forgotten its path"
+
 _ARRIVED_M = 0.3
 _TAKE_OFF_S = 30.0  # for the autopilot to accept the pose, arm and start climbing
 _SLOWEST_CLIMB_M_S = 0.3
 _ASTRAY_M = 3.0
 _LONGEST_STEP_S = 0.5
+# A rebuilt estimate is in the same world frame if it is this near to where the vehicle came to a stop.
+_SAME_FRAME_M = 2.0
+_SAME_FRAME_RAD = math.radians(20)
+_BRAKING_S = 1.0
 
 
 class Mission:
-    """`phase` only ever moves on: WAIT, TAKE_OFF, FLY, LAND. `detail` says what is going on, and why."""
+    """`phase` only ever moves on: WAIT, TAKE_OFF, FLY, LAND. `detail` says what is going on, and why.
 
-    def __init__(self, plan: Plan, arm: bool) -> None:
+    A mission that `awaits_clearance` begins when it is cleared. Any other needs `arm`, and counts down.
+    """
+
+    def __init__(self, plan: Plan, arm: bool, awaits_clearance: bool = False) -> None:
         self.phase = Action.WAIT
         self.detail = ""
         self.completed = False
+        self.failure = ""
         self._plan = plan
-        self._arm = arm
+        self._countdown_s = plan.wait_s if arm else None
+        self._awaits_clearance = awaits_clearance
+        self._cleared = False
         self._route = Route(plan.path_m(), plan.speed_m_s)
-        self._rest: State | None = None  # the state with which the present rest began
+        self._rest = Rest()
         self._home_m = np.zeros(3)
-        self._world_R_plan = Rotation.identity()
+        self._world_R_plan = np.eye(3)
         self._last_s = self._tracked_s = self._take_off_by_s = 0.0
-        self._frame_lost = False
+        self._posed: State | None = None  # the last state that could be flown on
+        self._initialised_anew = False
 
     def step(self, state: State) -> Setpoint:
         step_s = min(max(state.t_s - self._last_s, 1e-3), _LONGEST_STEP_S)
         self._last_s = state.t_s
-        # An estimator that initialises anew has a new world frame, in which the path means nothing.
-        self._frame_lost |= self.phase != Action.WAIT and state.status == Status.INITIALISING
-        usable = has_pose(state) and knows_mount(state) and not self._frame_lost
+        usable = has_pose(state) and knows_mount(state)
         tracking = usable and state.status == Status.TRACKING
         if tracking:
             self._tracked_s = state.t_s
@@ -50,36 +59,66 @@ class Mission:
         if self.phase == Action.WAIT:
             self._wait(state)
         elif self.phase != Action.LAND and (reason := self._reason_to_land(state, usable)):
-            self.land(reason)
+            self.give_up(reason)
+        elif self.phase != Action.LAND and usable and self._route.finished:
+            self.complete()
+        if usable:
+            self._posed = state
+        self._initialised_anew = not usable and (
+            self._initialised_anew or state.status == Status.INITIALISING
+        )
 
         if self.phase in (Action.WAIT, Action.LAND):
-            return Setpoint(state.t_s, self.phase)
+            return Setpoint(
+                state.t_s, self.phase, countdown_s=self._countdown_s, failure=self.failure, state=state
+            )
         if not usable:
             self.detail = "holding: there is no pose"
             self._route.halt()
-            return Setpoint(state.t_s, Action.HOLD)
+            return Setpoint(state.t_s, Action.HOLD, state=state)
         return self._fly(state, step_s, tracking)
 
-    def land(self, reason: str) -> None:
-        self.phase = Action.LAND
-        self.detail = f"landing: {reason}"
+    def hear(self, clearance: Clearance) -> None:
+        self._cleared = clearance.phase == Phase.ARMING
+        if self.phase == Action.LAND:
+            return
+        if clearance.phase in (Phase.LANDING, Phase.RELEASED, Phase.OVER):
+            self._end(f"called off: {clearance.detail}")
+        elif self.phase == Action.WAIT and clearance.phase in (Phase.TAKING_OFF, Phase.FLYING):
+            self.give_up(RESTARTED)
+
+    def complete(self) -> None:
+        self.completed = True
+        self._end("landing: the mission is complete")
+
+    def give_up(self, reason: str) -> None:
+        self.failure = reason
+        self._end(f"landing: {reason}")
+
+    def _end(self, detail: str) -> None:
+        self.phase, self.detail = Action.LAND, detail
 
     def _wait(self, state: State) -> None:
-        if lack := _lack(state):
-            self._rest, self.detail = None, lack
-            return
-        if self._rest is None or _moved(self._rest, state):
-            self._rest = state
-        left_s = self._plan.wait_s - (state.t_s - self._rest.t_s)
-        if not self._arm:
+        self._rest.observe(state)
+        if lacking := lack(state):
+            self._rest.forget()
+            self.detail = lacking
+        elif self._cleared:
+            self._begin(state)
+        elif self._awaits_clearance:
+            self.detail = "waiting for clearance"
+        elif self._countdown_s is None:
             self.detail = "will not take off without arm=true"
-        elif left_s > 0:
+        elif (left_s := self._countdown_s - self._rest.duration_s) > 0:
             self.detail = f"take-off after {left_s:.0f} s more at rest: stand clear"
         else:
-            self.phase = Action.TAKE_OFF
-            self._home_m = state.position_m
-            self._world_R_plan = Rotation.from_euler("z", heading_rad(airframe_attitude(state)))
-            self._take_off_by_s = state.t_s + _TAKE_OFF_S + self._plan.height_m / _SLOWEST_CLIMB_M_S
+            self._begin(state)
+
+    def _begin(self, state: State) -> None:
+        self.phase = Action.TAKE_OFF
+        self._home_m = state.position_m
+        self._world_R_plan = about_z(heading_rad(airframe_attitude(state)))
+        self._take_off_by_s = state.t_s + _TAKE_OFF_S + self._plan.height_m / _SLOWEST_CLIMB_M_S
 
     def _reason_to_land(self, state: State, usable: bool) -> str:
         if state.t_s - self._tracked_s > self._plan.hold_s:
@@ -88,14 +127,26 @@ class Mission:
             return "the vehicle did not take off"
         if not usable:
             return ""
+        if self._frame_has_moved(state):
+            return "the estimate was rebuilt in another place"
         position_m = self._in_plan_m(state)
         if np.hypot(*position_m[:2]) > self._plan.max_radius_m or position_m[2] > self._plan.max_height_m:
             return "the vehicle left the allowed area"
         error_m = position_m - self._route.position_m
         if np.linalg.norm(error_m if self.phase == Action.FLY else error_m[:2]) > _ASTRAY_M:
             return f"the vehicle is over {_ASTRAY_M:g} m from its setpoint"
-        self.completed = self._route.finished
-        return "the mission is complete" if self.completed else ""
+        return ""
+
+    def _frame_has_moved(self, state: State) -> bool:
+        before = self._posed
+        if before is None or not (self._initialised_anew or state.resets != before.resets):
+            return False
+        stopped_m = before.position_m + before.velocity_m_s * min(state.t_s - before.t_s, _BRAKING_S)
+        turned_rad = heading_rad(airframe_attitude(state)) - heading_rad(airframe_attitude(before))
+        return bool(
+            np.linalg.norm(state.position_m - stopped_m) > _SAME_FRAME_M
+            or abs(math.remainder(turned_rad, math.tau)) > _SAME_FRAME_RAD
+        )
 
     def _fly(self, state: State, step_s: float, tracking: bool) -> Setpoint:
         if self._in_plan_m(state)[2] > self._plan.height_m - _ARRIVED_M:
@@ -112,28 +163,15 @@ class Mission:
         return Setpoint(
             t_s=state.t_s,
             action=self.phase,
-            position_m=self._home_m + self._world_R_plan.apply(self._route.position_m),
-            velocity_m_s=self._world_R_plan.apply(self._route.velocity_m_s),
-            accel_m_s2=self._world_R_plan.apply(accel_m_s2),
+            position_m=self._home_m + self._world_R_plan @ self._route.position_m,
+            velocity_m_s=self._world_R_plan @ self._route.velocity_m_s,
+            accel_m_s2=self._world_R_plan @ accel_m_s2,
             yaw_rad=heading_rad(self._world_R_plan),
             height_m=float(self._route.position_m[2]),
+            room_m=self._plan.room_m(self._route.position_m, self._route.velocity_m_s),
+            countdown_s=self._countdown_s,
+            state=state,
         )
 
     def _in_plan_m(self, state: State) -> np.ndarray:
-        return self._world_R_plan.apply(state.position_m - self._home_m, inverse=True)
-
-
-def _lack(state: State) -> str:
-    """What stands in the way of counting down to take-off, if anything."""
-    if state.status != Status.TRACKING or not has_pose(state):
-        return "waiting for tracking"
-    if not knows_mount(state, _TAKE_OFF_MOUNT_RAD):
-        return "turn and tilt the vehicle by hand, so that the IMU's mounting can be learnt"
-    return "set the vehicle down, level" if tilt_rad(airframe_attitude(state)) > _LEVEL_RAD else ""
-
-
-def _moved(before: State, now: State) -> bool:
-    turned = Rotation.from_quat(before.quat_xyzw).inv() * Rotation.from_quat(now.quat_xyzw)
-    return bool(
-        np.linalg.norm(now.position_m - before.position_m) > _REST_M or turned.magnitude() > _REST_RAD
-    )
+        return self._world_R_plan.T @ (state.position_m - self._home_m)

@@ -1,5 +1,6 @@
 """A mission's shape and limits."""
 
+import math
 from typing import Literal, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from marvel.rig import Point, Section
 # Room between the path and the limits, so that an ordinary tracking error does not end the flight.
 _MARGIN_M = 1.0
 _LOWEST_M = 0.5
+_FLOOR_M = 0.2
 
 
 class Plan(Section):
@@ -27,7 +29,7 @@ class Plan(Section):
     max_height_m: float = Field(
         default=5.0, gt=0, le=120, description="Land if higher above the take-off point"
     )
-    wait_s: float = Field(default=10.0, ge=1, description="Time tracked, level and at rest before take-off")
+    wait_s: float = Field(default=10.0, ge=1, description="With arm=true, the rest before take-off")
     hold_s: float = Field(default=5.0, ge=0, le=30, description="Time without tracking before landing")
 
     @model_validator(mode="after")
@@ -65,3 +67,14 @@ class Plan(Section):
     def path_m(self) -> np.ndarray:
         """Every lap, then the descent to where the vehicle's own landing takes over."""
         return np.vstack([*[self.lap_m()] * self.laps, (0.0, 0.0, _LOWEST_M)])
+
+    def room_m(self, position_m: np.ndarray, velocity_m_s: np.ndarray) -> float:
+        """How far a point in the allowed area can go straight on before it leaves it or nears the ground."""
+        (x, y, z), (vx, vy, vz) = position_m, velocity_m_s
+        lasts_s = math.inf
+        if level := vx**2 + vy**2:
+            outward, inside = x * vx + y * vy, max(self.max_radius_m**2 - x**2 - y**2, 0.0)
+            lasts_s = (math.sqrt(outward**2 + level * inside) - outward) / level
+        if vz:
+            lasts_s = min(lasts_s, ((self.max_height_m if vz > 0 else _FLOOR_M) - z) / vz)
+        return math.inf if math.isinf(lasts_s) else max(lasts_s, 0.0) * math.hypot(vx, vy, vz)

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from marvel.constants import GRAVITY_M_S2
-from marvel.control.airframe import airframe_attitude, has_pose, heading_rad, knows_mount
+from marvel.control.airframe import about_z, airframe_attitude, has_pose, heading_rad, knows_mount
 from marvel.control.messages import Action, Setpoint, Steering
 from marvel.messages import State
 
@@ -36,7 +35,7 @@ class PositionController:
         if setpoint.action not in (Action.TAKE_OFF, Action.FLY):
             return Steering(setpoint.t_s, setpoint)
         if not (has_pose(state) and knows_mount(state)):
-            return Steering(setpoint.t_s, Setpoint(setpoint.t_s, Action.HOLD))
+            return Steering(setpoint.t_s, Setpoint(setpoint.t_s, Action.HOLD, state=state))
 
         error_m = setpoint.position_m - state.position_m
         catch_up_m_s = _POSITION_GAIN_1_S * error_m
@@ -48,7 +47,7 @@ class PositionController:
         accel_m_s2 = setpoint.accel_m_s2 + _VELOCITY_GAIN_1_S * error_m_s + self._wind_m_s2
 
         yaw_rad = heading_rad(airframe_attitude(state))
-        forward, left, _ = Rotation.from_euler("z", -yaw_rad).apply(_level(accel_m_s2, self._max_accel_m_s2))
+        forward, left, _ = about_z(-yaw_rad) @ _level(accel_m_s2, self._max_accel_m_s2)
         yaw_rate_rad_s = _YAW_GAIN_1_S * math.remainder(setpoint.yaw_rad - yaw_rad, math.tau)
         return Steering(
             t_s=setpoint.t_s,

@@ -1,4 +1,4 @@
-"""The bridge against emulated autopilots. Its clock is moved by hand, so load changes no outcome."""
+"""The bridge on real sockets and threads. Its clock is moved by hand, so load changes no outcome."""
 
 import socket
 import time
@@ -10,28 +10,23 @@ from pydantic import ValidationError
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from actors.bridge import Bridge
-from drivers.mavlink.parameters import check_autopilot
 from graph.testing import Harness
-from marvel.control.messages import Action, Setpoint
-from marvel.errors import InputError
 from marvel.messages import Status
 from tests.emulators.autopilot import Autopilot, SerialAutopilot
 from tests.emulators.pty_device import until
 from tests.flight.states import Clock, batch, initialising, state
 
 BOTH = pytest.mark.parametrize("kind", ["ardupilot", "px4"])
-ARM = mavlink.MAV_CMD_COMPONENT_ARM_DISARM
 
 
 class Bench(Harness):
-    """A bridge, given a state and a setpoint at each step of its clock."""
+    """A bridge, given a state at each step of its clock."""
 
-    def __init__(self, url, connected=("states", "setpoints"), restarts=0, **params):
+    def __init__(self, url, restarts=0, kept=None, **params):
         self.clock = Clock()
         self.state = state
-        self.action = Action.WAIT
         node_class = type("Bridge", (Bridge,), {"clock": self.clock})
-        super().__init__(node_class, {"url": url, **params}, connected, restarts)
+        super().__init__(node_class, {"url": url, **params}, ["states"], restarts, kept)
 
     def __enter__(self):
         return self
@@ -43,9 +38,6 @@ class Bench(Harness):
         self.clock.now_s += step_s
         if self.state:
             self.feed("states", batch(self.state(self.clock())))
-        if self.action:
-            target = Setpoint(self.clock(), self.action, np.array([1.0, 2.0, 3.0]), yaw_rad=0.0, height_m=2.5)
-            self.feed("setpoints", target)
         self.fire_timers()
         time.sleep(0.005)
 
@@ -55,11 +47,6 @@ class Bench(Harness):
     def run_for(self, duration_s):
         end_s = self.clock() + duration_s
         self.until(lambda: self.clock() >= end_s)
-
-    def take_off(self, autopilot):
-        self.action = Action.TAKE_OFF
-        self.until(lambda: autopilot.flying and self.node.summary()["flown"])
-        self.action = Action.FLY
 
     def warned(self, words):
         return any(words in warning for warning in self.warnings)
@@ -119,7 +106,7 @@ def test_the_reset_counter_rises_across_restarts_of_the_estimator_and_of_the_bri
             bench.until(lambda: last_count() == 0)
             bench.feed("states", batch(initialising(bench.clock())))
             bench.until(lambda: last_count() == 1)
-        with Bench(autopilot.url, restarts=1) as bench:
+        with Bench(autopilot.url, restarts=1, kept=bench.keeping) as bench:
             bench.until(lambda: last_count() != 1)
     assert last_count() > 1
 
@@ -176,8 +163,8 @@ def test_the_autopilot_serves_as_imu_barometer_and_rangefinder(kind):
         time.sleep(0.02)
 
     with Autopilot(kind) as autopilot:
-        autopilot.noisy = True
-        bridge = Harness(Bridge, {"url": autopilot.url}, connected=Bridge.outputs)
+        autopilot.noisy, autopilot.distance_m = True, lambda: 1.5
+        bridge = Harness(Bridge, {"url": autopilot.url}, connected=("imu", "baro", "rangefinder"))
         until(lambda: min(bridge.node.summary()["samples"].values()) >= 3, step)
         step()
         summary = bridge.stop()
@@ -191,116 +178,34 @@ def test_the_autopilot_serves_as_imu_barometer_and_rangefinder(kind):
     assert summary["samples_skipped"] > 0
 
 
-@BOTH
-def test_nothing_arms_or_changes_mode_without_the_flag(kind):
-    with Autopilot(kind) as autopilot, Bench(autopilot.url) as bench:
-        bench.action = Action.TAKE_OFF
-        bench.until(lambda: autopilot.origin)
-        bench.run_for(5)
-    assert not autopilot.commands(ARM) + autopilot.commands(mavlink.MAV_CMD_DO_SET_MODE)
-    assert not autopilot.received("SET_POSITION_TARGET_LOCAL_NED")
+def test_texts_reach_a_ground_station_that_the_autopilot_does_not_forward_to():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as station, Autopilot(VISO_TYPE=0) as autopilot:
+        station.bind(("127.0.0.1", 0))
+        station.settimeout(60)
+        autopilot.parameters["SERIAL2_OPTIONS"] = 1024
+        autopilot.intervals_s[mavlink.MAVLINK_MSG_ID_HEARTBEAT] = 0.05  # the bench's clock runs fast
+        with Bench(autopilot.url, ground_station=f"udpout:127.0.0.1:{station.getsockname()[1]}") as bench:
+            bench.until(lambda: bench.warned("VISO_TYPE"))
+        message = mavlink.MAVLink(None).parse_char(station.recv(300))
+    assert (message.get_srcSystem(), message.text[:32]) == (7, "Marvel: check failed: VISO_TYPE ")
+    assert not autopilot.texts()
 
 
-@BOTH
-def test_it_arms_takes_off_flies_lands_and_ends_the_run(kind):
-    with Autopilot(kind) as autopilot, Bench(autopilot.url, arm=True) as bench:
-        autopilot.noisy, autopilot.refuses_arming, bench.action = True, True, Action.TAKE_OFF
-        bench.until(lambda: "the autopilot says: Arm: VisOdom: not healthy" in bench.warnings)
-        autopilot.refuses_arming = False
-        bench.take_off(autopilot)
-        bench.until(lambda: autopilot.received("SET_POSITION_TARGET_LOCAL_NED"))
-        target = autopilot.received("SET_POSITION_TARGET_LOCAL_NED")[-1]
-        assert (target.x, target.y, target.z, target.yaw) == pytest.approx((2, 1, -3, np.pi / 2))
-        assert autopilot.received("ODOMETRY")[-1].frame_id == {"ardupilot": 20, "px4": 1}[kind]
-        bench.action = Action.LAND
-        bench.until(lambda: autopilot.mode == "land")
-        assert not bench.ended
-        autopilot.armed = False
-        bench.until(lambda: bench.ended)
-    assert {command.param7 for command in autopilot.commands(mavlink.MAV_CMD_NAV_TAKEOFF)} <= {2.5}
-    assert not bench.warned("has the vehicle")
-
-
-@BOTH
-def test_it_holds_and_then_lands_when_the_mission_falls_silent(kind):
-    with Autopilot(kind) as autopilot, Bench(autopilot.url, arm=True) as bench:
-        bench.take_off(autopilot)
-        bench.action = None
-        bench.until(lambda: autopilot.mode == "land")
-    hold = autopilot.received("SET_POSITION_TARGET_LOCAL_NED")[-1]
-    assert (hold.type_mask & 0x3F, hold.vx, hold.vy, hold.vz) == (0x07, 0, 0, 0)
-
-
-def test_setpoints_allow_for_an_autopilot_whose_zero_of_height_has_moved():
-    with Autopilot() as autopilot, Bench(autopilot.url, arm=True) as bench:
-        autopilot.down_m = 0.8  # while our states say 0
-        bench.take_off(autopilot)
-        bench.until(
-            lambda: any(abs(m.z + 2.2) < 1e-3 for m in autopilot.received("SET_POSITION_TARGET_LOCAL_NED"))
-        )
-
-
-def test_stopping_in_flight_orders_a_landing():
-    with Autopilot() as autopilot:
-        with Bench(autopilot.url, arm=True) as bench:
-            bench.take_off(autopilot)
-        until(lambda: autopilot.mode == "land")
-
-
-def test_a_pilot_who_takes_over_keeps_the_vehicle():
-    with Autopilot() as autopilot:
-        with Bench(autopilot.url, arm=True) as bench:
-            bench.take_off(autopilot)
-            autopilot.mode = "manual"
-            bench.until(lambda: bench.warned("has the vehicle"))
-            bench.action = Action.LAND
-            bench.run_for(3)
-        assert autopilot.mode == "manual"
-
-
-def test_a_vehicle_that_was_disarmed_is_not_armed_again():
-    with Autopilot() as autopilot, Bench(autopilot.url, arm=True) as bench:
-        bench.take_off(autopilot)
-        bench.action = Action.TAKE_OFF
-        bench.run_for(2)
-        autopilot.armed = False
-        bench.until(lambda: bench.ended)
-        bench.run_for(3)
-        assert not autopilot.armed
-
-
-def test_a_restarted_bridge_does_not_arm():
-    with Autopilot() as autopilot, Bench(autopilot.url, arm=True, restarts=1) as bench:
-        bench.action = Action.TAKE_OFF
-        bench.until(lambda: bench.ended or autopilot.armed)
-        assert not autopilot.commands(ARM)
+@pytest.mark.parametrize(
+    ("params", "words"),
+    [
+        ({"waive": ["noze"]}, "Did you mean 'nose'"),
+        ({"waive": ["guid_timeout"]}, "Did you mean 'GUID_TIMEOUT'"),
+        ({"waive": ["pose"]}, "no check 'pose' to waive"),
+        ({"ground_station": "laptop:14550"}, "udpout:192.168"),
+    ],
+)
+def test_a_wrong_setting_is_refused_with_the_cure(params, words):
+    with pytest.raises(ValidationError, match=words):
+        Bridge.Params(**params)
 
 
 @pytest.mark.parametrize("url", ["", "14550", "udpout:127.0.0.1", "tcp:127.0.0.1:99999", "flight.tlog"])
 def test_a_bad_address_is_refused_with_the_cure(url):
     with pytest.raises(ValidationError, match="udpout:HOST:PORT"):
         Bridge.Params(url=url)
-
-
-def test_a_file_is_not_taken_for_an_autopilot(tmp_path):
-    (tmp_path / "flight.tlog").touch()
-    with pytest.raises(InputError, match="no such serial device"):
-        check_autopilot(str(tmp_path / "flight.tlog"), timeout_s=1)
-
-
-@pytest.mark.parametrize(
-    ("kind", "name", "value", "cure"),
-    [("ardupilot", "EK3_SRC1_YAW", 1, "is 1: set it to 6"), ("px4", "EKF2_EV_CTRL", 3, "is 3: set it to 15")],
-)
-def test_the_parameter_check_names_just_the_wrong_one(kind, name, value, cure):
-    with Autopilot(kind, **{name: value}) as autopilot:
-        findings = check_autopilot(autopilot.url, timeout_s=60)
-    (wrong,) = [finding for finding in findings if not finding.ok]
-    assert wrong.name == name
-    assert cure in wrong.detail
-    assert not autopilot.received("PARAM_SET")
-
-
-def test_the_parameter_check_gives_up_on_silence(silent_url):
-    with pytest.raises(InputError, match="no autopilot at"):
-        check_autopilot(silent_url, timeout_s=0.3)

@@ -1,5 +1,5 @@
-import contextlib
 import math
+import struct
 import time
 
 import numpy as np
@@ -10,13 +10,11 @@ from hypothesis import strategies as st
 from actors.dji import Dji
 from drivers.dji import commands
 from drivers.dji.frames import Frame, Parser, encode
-from drivers.dji.m100 import M100
-from drivers.serial_port import SerialPort
 from graph.testing import Harness
 from marvel.control.messages import Action, Setpoint, Steering
 from tests.emulators import m100 as emulator
 from tests.emulators.pty_device import until
-from tests.flight.states import Clock
+from tests.flight.bench import Bench
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 frames = st.builds(Frame, st.integers(0, 65535), st.integers(0, 31), st.booleans(), st.binary(max_size=120))
@@ -29,11 +27,6 @@ def parse(stream, piece):
         for start in range(0, len(stream), piece)
         for frame in parser.feed(stream[start : start + piece])
     ]
-
-
-def steering(t_s, action):
-    """Forward, to the right, up, and turning left."""
-    return Steering(t_s, Setpoint(t_s, action), math.radians(5), math.radians(10), 0.5, math.radians(20))
 
 
 def test_the_version_query_has_the_bytes_that_the_protocol_calls_for():
@@ -69,122 +62,59 @@ def test_steering_is_kept_within_the_aircrafts_limits():
     assert commands.move(wild)[3:] == bytes.fromhex("0000f041 00000000 000080c0 0000c8c2")  # 30, 0, -4, -100
 
 
-class Bench:
-    def __init__(self, aircraft, app_id=1234):
-        self.aircraft = aircraft
-        self.clock = Clock()
-        self.driver = M100(SerialPort(str(aircraft.path), 230_400), app_id, self.clock)
-        self.action = Action.WAIT
-
-    def step(self):
-        self.clock.now_s += 0.05
-        if self.action:
-            self.driver.offer(steering(self.clock(), self.action))
-        self.driver.tick()
-        time.sleep(0.004)
-
-    def until(self, condition):
-        until(condition, self.step)
-
-    def run_for(self, duration_s):
-        end_s = self.clock() + duration_s
-        self.until(lambda: self.clock() >= end_s)
-
-    def take_off(self):
-        self.action = Action.TAKE_OFF
-        self.until(lambda: self.aircraft.moves)
-        self.action = Action.FLY
+def test_steering_has_djis_signs():
+    """Forward, right, up and turning left. DJI's pitch is positive nose up, and its yaw to the right."""
+    steering = Steering(
+        0.0, Setpoint(0.0, Action.FLY), math.radians(5), math.radians(10), 0.5, math.radians(20)
+    )
+    assert struct.unpack("<B4f", commands.move(steering)[2:]) == pytest.approx((0x0A, 5, -10, 0.5, -20))
 
 
-@pytest.fixture
-def aircraft(tmp_path):
-    with emulator.M100(tmp_path / "ttyDJI") as aircraft:
-        yield aircraft
-
-
-@pytest.fixture
-def bench(aircraft):
-    bench = Bench(aircraft)
-    with contextlib.closing(bench.driver):
-        yield bench
-
-
-def test_a_whole_flight_over_a_noisy_line(aircraft, bench):
-    aircraft.noisy = True
-    bench.take_off()
-    # DJI's pitch is positive nose up, and its yaw rate positive to the right.
-    assert aircraft.moves[-1] == pytest.approx((0x0A, 5, -10, 0.5, -20))
-    bench.action = Action.LAND
-    bench.until(lambda: aircraft.status == emulator.LANDING)
-    assert not bench.driver.finished
-    aircraft.status = emulator.ON_GROUND
-    bench.until(lambda: bench.driver.finished)
-    assert aircraft.tasks.count(4) == 1
-    assert bench.driver.parser.skipped_bytes > 0
-    assert bench.driver.battery_percent == 87
-
-
-def test_it_levels_off_and_then_lands_when_the_steering_stops(aircraft, bench):
-    bench.take_off()
-    bench.action = None
-    bench.until(lambda: aircraft.status == emulator.LANDING)
-    assert aircraft.moves[-1] == (0x0A, 0, 0, 0, 0)
-
-
-def test_closing_in_flight_orders_a_landing(aircraft, bench):
-    bench.take_off()
-    bench.driver.close()
-    until(lambda: aircraft.status == emulator.LANDING)
-
-
-@pytest.mark.parametrize("notice", [True, False])
-def test_a_pilot_who_takes_over_keeps_the_aircraft(aircraft, bench, notice):
-    bench.take_off()
-    aircraft.pilot_takes_over(notice)
-    bench.until(lambda: bench.driver.overruled)
-    bench.action = Action.LAND
-    bench.run_for(3)
-    assert (aircraft.control_requests, aircraft.tasks) == (2, [4])
-
-
-def test_it_carries_on_when_the_cable_comes_back(aircraft, bench):
-    bench.take_off()
-    aircraft.unplug()
-    bench.until(lambda: not bench.driver.alive)
-    aircraft.plug()
-    bench.until(lambda: aircraft.activations == 2 and bench.driver.alive)
-    aircraft.moves.clear()
-    bench.until(lambda: aircraft.moves)
-
-
-def test_refusals_name_their_cure(aircraft, bench):
-    aircraft.app_id, aircraft.switch_at_f, bench.action = 99, False, Action.TAKE_OFF
-    bench.until(lambda: "check app_id" in bench.driver.fault)
-    aircraft.app_id = 1234
-    bench.until(lambda: "mode switch to F" in bench.driver.fault)
-    assert not aircraft.tasks
-
-
-@pytest.mark.parametrize(("arm", "restarts", "flies"), [(False, 0, False), (True, 0, True), (True, 1, False)])
-def test_the_node_takes_off_only_with_the_flag_and_never_after_a_restart(aircraft, arm, restarts, flies):
+def test_on_a_real_port_it_names_a_refusal_and_outlives_the_cable(tmp_path):
     def step():
-        node.feed("steering", steering(time.time(), Action.TAKE_OFF))
         node.fire_timers()
         time.sleep(0.01)
 
-    node = Harness(Dji, {"device": str(aircraft.path), "app_id": 1234, "arm": arm}, restarts=restarts)
-    until(lambda: aircraft.moves if flies else "battery" in node.status, step)
-    for _ in range(50):
-        step()
-    assert node.stop()["flown"] == flies == bool(aircraft.control_requests)
+    with emulator.M100(tmp_path / "ttyDJI", app_id=99) as aircraft:
+        aircraft.noisy = True
+        node = Harness(Dji, {"device": str(aircraft.path), "app_id": 1234})
+        until(lambda: "check app_id" in "".join(node.warnings), step)
+        aircraft.app_id = 1234
+        until(lambda: "battery 87 %" in node.status, step)
+        aircraft.unplug()
+        until(lambda: node.node.summary()["disconnects"], step)
+        aircraft.plug()
+        until(lambda: aircraft.activated, step)
+        assert node.stop()["skipped_bytes"] > 0
+    assert not aircraft.control_requests
 
 
-def test_random_frames_from_the_aircraft_never_start_a_flight(aircraft, bench):
+def test_arm_true_waits_for_the_switch_at_f():
+    bench = Bench("m100", arm=True)
+    bench.aircraft.switch_at_f = False
+    bench.carry()
+    bench.run_for(6)
+    assert "not at F" in bench.node.status and not bench.aircraft.control_requests
+    bench.aircraft.switch_at_f = True
+    bench.until(lambda: bench.aircraft.flying)
+
+
+def test_a_pilot_who_takes_over_keeps_the_aircraft_though_the_notice_is_lost():
+    bench = Bench("m100", arm=True).launch()
+    bench.aircraft.set_mode("manual", "pilot", notice=False)
+    bench.run_for(0.1)
+    bench.interrupt()
+    bench.run_for(1)
+    assert (bench.aircraft.control_requests, bench.aircraft.tasks) == (2, [4])
+
+
+def test_random_frames_from_the_aircraft_never_start_a_flight():
+    bench = Bench("m100")
+    bench.carry()
     rng, heads = np.random.default_rng(0), [b"", b"\x02\x00", b"\x02\x00\x00\x0e", b"\x02\x01"]
-    for _ in range(100):
+    for _ in range(150):
         for sequence in range(8):
             data = heads[rng.integers(len(heads))] + rng.bytes(rng.integers(5))
-            aircraft.write(emulator.framed(data, sequence, flags=int(rng.integers(64))))
+            bench.aircraft.write(emulator.framed(data, sequence, flags=int(rng.integers(64))))
         bench.step()
-    bench.until(lambda: bench.driver.status == emulator.ON_GROUND)
-    assert not aircraft.tasks and not aircraft.control_requests
+    assert not bench.aircraft.tasks and not bench.aircraft.control_requests

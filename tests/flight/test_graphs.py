@@ -16,15 +16,19 @@ from tests.devices.fixtures import NARROW_RATE_HZ, NARROW_RIG, rig_file
 
 
 def test_a_quadrotor_flies_on_the_estimate_from_synthesised_iq(tmp_path):
-    nodes = fly(tmp_path / "out", "mission.shape=eight", "mission.size_m=3")["nodes"]
+    status, summary = fly(tmp_path / "out", "mission.shape=eight", "mission.size_m=3")
+    nodes = summary["nodes"]
+    assert status == 0
     assert nodes["mission"]["summary"]["completed"]
     assert nodes["radio"]["summary"]["landed"]
     assert nodes["radio"]["summary"]["path_error_mean_m"] < 0.5
 
 
-def test_a_quadrotor_lands_when_the_radio_dies(tmp_path):
+def test_a_quadrotor_lands_when_the_radio_dies_and_the_run_fails(tmp_path):
     gap = "radio.faults=[{kind: radio_gap, start_s: 23}]"
-    nodes = fly(tmp_path / "out", gap, "mission.hold_s=2", "mission.height_m=1")["nodes"]
+    status, summary = fly(tmp_path / "out", gap, "mission.hold_s=2", "mission.height_m=1")
+    nodes = summary["nodes"]
+    assert status == 1
     assert "no tracking" in nodes["mission"]["summary"]["detail"]
     assert nodes["radio"]["summary"]["landed"]
 

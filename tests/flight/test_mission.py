@@ -118,10 +118,26 @@ def test_nothing_steers_while_the_mounting_is_in_doubt(sigma_rad):
     assert follower.run(6, tags_sigma_rad=sigma_rad) == [Action.HOLD, Action.LAND]
 
 
-def test_it_never_flies_on_in_a_new_world_frame():
+@pytest.mark.parametrize(
+    ("changes", "then"),
+    [
+        ({}, Action.FLY),
+        ({"airframe": turned(yaw_deg=120)}, Action.LAND),
+        ({"position_m": HOME_M - 0.5}, Action.LAND),
+    ],
+)
+def test_after_a_new_start_it_flies_on_only_in_the_same_world_frame(changes, then):
     follower = flying()
-    follower.run(0.5, lambda t_s, **_: initialising(t_s))
-    assert follower.run(6) == [Action.HOLD, Action.LAND]
+    assert follower.run(0.5, lambda t_s, **_: initialising(t_s)) == [Action.HOLD]
+    assert follower.run(0.1, **changes) == [then]
+
+
+@pytest.mark.parametrize(
+    ("velocity_m_s", "room_m"),
+    [((2, 0, 0), 4), ((-1, 0, 0), 16), ((0, 3, 0), 8), ((0, 0, 1), 3), ((0, 0, -1), 1.8)],
+)
+def test_the_room_ahead_ends_at_the_areas_edge_or_near_the_ground(velocity_m_s, room_m):
+    assert Plan().room_m(np.array([6, 0, 2]), np.array(velocity_m_s)) == pytest.approx(room_m)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +154,7 @@ def test_it_gives_up_on_a_vehicle_that_stays_on_the_ground():
 
 
 def test_a_restarted_mission_lands():
-    node = Harness(MissionNode, {"arm": True}, restarts=1)
+    node = Harness(MissionNode, {"arm": True}, ["states", "setpoints"], restarts=1)
     node.feed("states", batch(state()))
     assert node.sent["setpoints"][0].action == Action.LAND
 

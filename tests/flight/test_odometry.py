@@ -96,8 +96,8 @@ def test_quality_falls_with_doubt():
     assert unknown_mount.pose_covariance[20] > 1
 
 
-def counts(states, restarts=0):
-    counter, values = ResetCounter(restarts), []
+def counts(states):
+    counter, values = ResetCounter(), []
     for one in states:
         counter.observe(one)
         values.append(counter.value)
