@@ -34,6 +34,7 @@ class RunContext:
         self.restarts = report.restarts
         self.kept: Any = json.loads(report.kept)
         self.started_wall_s = 0.0
+        self.run_so_far: dict[str, Any] = {}
         self.outbox: deque[tuple[str, Any]] = deque()
         self.timers: list[Timer] = []
         self.wake_s: float | None = None
@@ -60,6 +61,11 @@ class RunContext:
         warnings, text = self._report.warnings, str(text)
         if text not in warnings and len(warnings) <= MAX_WARNINGS:
             warnings.append(text if len(warnings) < MAX_WARNINGS else "further warnings are left out")
+
+    def say(self, text: str) -> None:
+        notices = self._report.notices
+        if str(text) not in notices and len(notices) < MAX_WARNINGS:
+            notices.append(str(text))
 
     def show(self, status: str = "", done: float | None = None) -> None:
         self._report.status, self._report.done = str(status), done

@@ -11,7 +11,7 @@ from graph.lanes import Inlet, Outlet
 from graph.model import Graph, GraphNode
 from graph.node import delays_end
 from graph.outputs import Outputs
-from graph.packets import Ack, Drain, Ending, Envelope, Go, Gone, Mark, Packet, Replaced
+from graph.packets import Ack, Drain, Ending, Envelope, Figures, Go, Gone, Mark, Packet, Replaced
 from graph.ports import Feed, Port
 from graph.reports import InletCounts, NodeReport, OutletCounts, Phase, Report
 
@@ -174,6 +174,9 @@ class Engine:
             case Go():
                 for cell in self._cells:
                     cell.go(packet.wall_s)
+            case Figures():
+                for cell in self._cells:
+                    cell.context.run_so_far = packet.summary
             case Ending():
                 for cell in self._cells:
                     cell.begin_ending()

@@ -31,6 +31,7 @@ class Context(Protocol):
     restarts: int
     kept: Any  # what the node last gave to `keep` before its restart; None at the first start
     started_wall_s: float  # time.time() when all nodes were ready; one value for all; set after start()
+    run_so_far: dict[str, Any]  # the summary's keys, twice a second, for a node that `watches_run`
 
     def send(self, port: str, message: Any) -> None:
         """Queue a message. It leaves when the node's method returns."""
@@ -43,6 +44,9 @@ class Context(Protocol):
 
     def warn(self, text: str) -> None:
         """Show the user a line, and keep it in the run's summary."""
+
+    def say(self, text: str) -> None:
+        """Like `warn`, for a line that is no trouble, such as an address."""
 
     def show(self, status: str = "", done: float | None = None) -> None:
         """Set the node's words in the live display and, for a source, its progress from 0 to 1."""
@@ -62,6 +66,8 @@ class Node:
     outputs: ClassVar[dict[str, type]] = {}
     # True if it keeps nothing from one message to the next, so that replicas may take turns.
     replicable: ClassVar[bool] = False
+    # True to be given `context.run_so_far`.
+    watches_run: ClassVar[bool] = False
 
     def __init__(self, params: Any, context: Context) -> None:
         self.params = params

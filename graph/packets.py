@@ -35,6 +35,12 @@ class Go(NamedTuple):
     wall_s: float
 
 
+class Figures(NamedTuple):
+    """The run's summary so far, for the nodes that watch it."""
+
+    summary: dict[str, Any]
+
+
 class Ending(NamedTuple):
     """The run should end. Everything goes on until the nodes that have a say have agreed."""
 
@@ -57,4 +63,4 @@ class Gone(NamedTuple):
     host: str
 
 
-Packet = Envelope | Mark | Ack | Go | Ending | Drain | Replaced | Gone
+Packet = Envelope | Mark | Ack | Go | Figures | Ending | Drain | Replaced | Gone

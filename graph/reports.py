@@ -64,6 +64,7 @@ class NodeReport:
     status: str = ""
     done: float | None = None
     warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
     failure: Failure | None = None
     kept: str = "null"  # JSON, for the node's next life
     latency: Histogram = field(default_factory=Histogram)

@@ -73,6 +73,7 @@ def _node(node: GraphNode, reports: list[NodeReport], warnings: list[str], wall_
         "status": reports[0].status,
         "done": reports[0].done,
         "warnings": warnings,
+        "notices": reports[0].notices,
         "latency_ms": Histogram.merged(report.latency for report in reports).percentiles_ms(),
         "outputs": outputs,
         "summary": reports[0].summary,

@@ -10,7 +10,7 @@ from graph.errors import ConfigError
 from graph.health import Health
 from graph.model import Graph
 from graph.node import delays_end
-from graph.packets import Drain, Ending, Go, Gone, Packet, Replaced
+from graph.packets import Drain, Ending, Figures, Go, Gone, Packet, Replaced
 from graph.reports import Failure, InletCounts, NodeReport, OutletCounts, Phase, Report
 from graph.runner import Runner
 from graph.summary import RecentRates, summarise
@@ -45,6 +45,8 @@ class Supervisor:
         self._interrupted = self._ending = False
         self._have_a_say = [name for name, node in graph.instances().items() if delays_end(node.node_class)]
         self._failure: Failure | None = None
+        watchers = [name for name, node in graph.instances().items() if node.node_class.watches_run]
+        self._watching_hosts = {runner.hosts[name] for name in watchers}
 
     def run(self, watch: Callable[[Summary], None]) -> Summary:
         while not self._all(Phase.FINISHED):
@@ -54,7 +56,10 @@ class Supervisor:
                 self._hear(host, answer)
             self._health.update(self._state, complete=answers.keys() >= self._hosts and not self._missing())
             self._steer()
-            watch(self._summary_so_far())
+            so_far = self._summary_so_far()
+            for host in self._watching_hosts & self._hosts - self._missing():
+                self._runner.tell(host, Figures(so_far))
+            watch(so_far)
         # The last messages to a node that had already finished are counted only now.
         for host, answer in self._runner.collect(0).items():
             self._hear(host, answer)

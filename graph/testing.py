@@ -28,6 +28,8 @@ class Harness:
         self.keeping = kept  # what the node's next life would find in `kept`
         self.sent: dict[str, list[Any]] = {port: [] for port in node_class.outputs}
         self.warnings: list[str] = []
+        self.notices: list[str] = []
+        self.run_so_far: dict[str, Any] = {}
         self.status = ""
         self.done: float | None = None
         self.wake_s: float | None = None
@@ -73,6 +75,9 @@ class Harness:
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
+
+    def say(self, text: str) -> None:
+        self.notices.append(text)
 
     def show(self, status: str = "", done: float | None = None) -> None:
         self.status, self.done = status, done
