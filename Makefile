@@ -11,7 +11,7 @@ setup: .venv/.run
 	touch $@
 
 .venv/.dev: .venv/.run
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev,view]'
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev,ros,view]'
 	touch $@
 
 demo: setup

@@ -13,6 +13,7 @@ from drivers.files.rig_file import write_rig
 from graph.edge_file import EdgeWriter, part_path
 from graph.node import Input, Node, Params
 from graph.spec import Name
+from marvel.sources import Sources
 
 _FLUSH_PERIOD_S = 1.0
 
@@ -36,7 +37,8 @@ class McapRecorder(Node):
         self._writer = EdgeWriter(self._path, topic)
         if self.params.rig and not (self.params.out / RIG_FILE).exists():
             with contextlib.suppress(FileNotFoundError):  # another recorder was writing it too
-                write_rig(self.params.out / RIG_FILE, load_rig(self.params.rig))
+                rig = load_rig(self.params.rig).model_copy(update={"sources": Sources()})  # they stay behind
+                write_rig(self.params.out / RIG_FILE, rig)
         self.context.every(_FLUSH_PERIOD_S, lambda: self._save(self._writer.flush))
 
     def on_messages(self, message: Any) -> None:

@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from actors._glance import Glance
 from actors._rig import load_rig
-from drivers.files.recording import TRUTH_FILE, find_file
+from drivers.files.origins import Origin
 from drivers.files.run_writer import RunWriter
 from drivers.files.samples import Skipped
+from drivers.files.truth import find_truth, read_poses, truths_not_taken
 from graph import node
 from graph.node import Input, Node
-from marvel.errors import InputError
 from marvel.messages import ChirpValues, Fix, States, TruthBatch, Update
+
+_GLANCE_PERIOD_S = 0.5
 
 
 class Results(Node):
@@ -21,7 +24,9 @@ class Results(Node):
     class Params(node.Params):
         out: Path
         rig: Path
-        truth: Path | None = Field(None, description="True poses, TUM or EuRoC. A truth.tum may be absent.")
+        truth: Path | None = Field(
+            None, description="True poses, in a table or a log. A truth.tum stands for its folder's."
+        )
 
     inputs = {
         "states": Input(States, optional=True),
@@ -32,26 +37,38 @@ class Results(Node):
 
     @classmethod
     def check(cls, params: Params) -> None:
-        load_rig(params.rig)
-        _find_truth(params.truth)
+        _find_truth(params)
+
+    @classmethod
+    def describe(cls, params: Params) -> list[str]:
+        """What `marvel check` says was found and chosen."""
+        if origin := _find_truth(params):
+            return [f"truth: {origin.describe()}"]
+        if params.truth is None:
+            return []
+        unused = ", ".join(truths_not_taken(params.truth.parent, load_rig(params.rig).sources))
+        return ["truth: none" + (f" (sources.truth.topic in rig.yaml can name {unused})" if unused else "")]
 
     def start(self) -> None:
-        from drivers.files.truth import read_truth
-
         self.rig = load_rig(self.params.rig)
         self.writer = RunWriter(self.params.out)
         self.begun = self.context.restarts > 0
         self.heard: ChirpValues | None = None
         self.failure = ""
         self.truth = None
-        path = _find_truth(self.params.truth)
-        if path and "truth" not in self.context.connected:
+        self.glance = Glance()
+        if "truth" not in self.context.connected and (origin := _find_truth(self.params)):
             skipped = Skipped()
-            self.truth = read_truth(path, skipped)
+            self.truth = read_poses(origin, self.rig.sources.truth, skipped)
+            if not origin.is_plain:
+                self.context.say(f"truth: {origin.describe()}")
             if skipped.counts:
-                self.context.warn(f"{path.name}: {skipped}")
+                self.context.warn(f"{origin.short_name}: {skipped}")
+        if self.context.connected:
+            self.context.every(_GLANCE_PERIOD_S, lambda: self.context.show(self.glance.text()))
 
     def on_states(self, message: States) -> None:
+        self.glance.state = message.states[-1]
         self._write(self.writer.write_states, message.states)
 
     def on_updates(self, update: Update) -> None:
@@ -59,6 +76,7 @@ class Results(Node):
             self._write(self.writer.write_calibration, update)
 
     def on_fixes(self, fix: Fix) -> None:
+        self.glance.fix = fix
         self._write(self.writer.write_fixes, [fix])
         if fix.chirps is not None and np.isfinite(fix.range_m).any():
             self.heard = fix.chirps
@@ -71,15 +89,12 @@ class Results(Node):
 
         if not self.context.started_wall_s:
             return  # the run never began, so the folder stays as it was
+        self.context.show(self.glance.text())
         # A file with no rows tells that none came.
         if "states" in self.context.connected:
             self._write(self.writer.write_states, [])
         if "fixes" in self.context.connected:
             self._write(self.writer.write_fixes, [])
-        if self.truth:
-            self._write(
-                self.writer.write_truth, self.truth.times_s, self.truth.position_m, self.truth.quat_xyzw
-            )
         if self.heard:
             self._write(
                 self.writer.write_spectrum, self.heard.t_s, *angle_range_spectrum(self.rig, self.heard)
@@ -95,6 +110,8 @@ class Results(Node):
             if not self.begun:
                 self.begun = True
                 self.writer.clear()
+                if self.truth:  # first, so that a run that is killed can still be scored
+                    self.writer.write_truth(self.truth.times_s, self.truth.position_m, self.truth.quat_xyzw)
             write(*values)
         except OSError as error:
             if not self.failure:
@@ -102,12 +119,6 @@ class Results(Node):
                 self.context.warn(f"{self.failure}; the run goes on, but its files are incomplete")
 
 
-def _find_truth(path: Path | None) -> Path | None:
-    """A recording need have no truth, or may have it as truth.csv. A file named on purpose must exist."""
-    if path is None:
-        return None
-    if path.name == TRUTH_FILE:
-        return find_file(path) or find_file(path.with_suffix(".csv"))
-    if not path.is_file():
-        raise InputError(f"{path}: no such file of true poses: correct the `truth` parameter")
-    return path
+def _find_truth(params: Results.Params) -> Origin | None:
+    sources = load_rig(params.rig).sources
+    return find_truth(params.truth, sources) if params.truth else None

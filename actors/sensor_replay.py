@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from actors import _replay
-from drivers.files.recording import IMU_FILE
+from drivers.files.logs.choice import streams_of
+from drivers.files.places import IMU_FILE, find_log
 from drivers.files.sensors import SensorTable, Survey
 from graph.node import Node
 from marvel.messages import BaroBatch, ImuBatch, RangefinderBatch
@@ -23,19 +24,38 @@ class SensorReplay(Node):
 
     @classmethod
     def check(cls, params: Params) -> None:
-        _replay.open_recording(params)
+        cls.describe(params)
+
+    @classmethod
+    def describe(cls, params: Params) -> list[str]:
+        """What `marvel check` says was found and chosen."""
+        recording = _replay.open_recording(params)
+        log = find_log(recording.folder, recording.rig.sources)
+        lines = []
+        for port, table in recording.tables.items():
+            unused = ", ".join(map(str, streams_of(log, port))) if log and not table else ""
+            lines.append(
+                f"{port}: {table.describe() if table else 'none'}"
+                + (f" (not taken: {unused})" if unused else "")
+            )
+        return lines
 
     def start(self) -> None:
         self.recording = recording = _replay.open_recording(self.params)
-        tables = {"imu": recording.imu, "baro": recording.baro, "rangefinder": recording.rangefinder}
-        used = {port: table for port, table in tables.items() if table and port in self.context.connected}
+        connected = self.context.connected
+        used = {port: table for port, table in recording.tables.items() if table and port in connected}
+        for port, table in used.items():
+            if not table.origin.is_plain:
+                self.context.say(f"{port}: {table.describe()}")
         self.surveys = {port: self._survey(table) for port, table in used.items()}
         self.batches = {port: table.batches(self._ticks_s()) for port, table in used.items()}
         self.ticks_s = self._ticks_s()
         # The first poll only sets the pace, since the run's start is not yet known here.
         self.due_s: float | None = None
         if recording.imu is None:
-            self.context.warn(f"{recording.folder} has no {IMU_FILE}: with no IMU there can be no pose")
+            self.context.warn(
+                f"{recording.folder} has no {IMU_FILE} and no log: with no IMU there can be no pose"
+            )
 
     def poll(self) -> bool:
         if "imu" not in self.surveys:
@@ -61,12 +81,17 @@ class SensorReplay(Node):
         }
 
     def _survey(self, table: SensorTable) -> Survey:
-        survey = self.recording.survey(table)
+        survey, name = self.recording.survey(table), table.origin.short_name
+        if table.respaced:
+            self.context.warn(
+                f"{name}: samples were stamped on arrival, several at a time, and have been respaced"
+                " evenly: the sensor's own stamps would be better"
+            )
         if survey.skipped.counts:
-            self.context.warn(f"{table.path.name}: {survey.skipped}")
+            self.context.warn(f"{name}: {survey.skipped}")
         if survey.gaps:
             self.context.warn(
-                f"{table.path.name}: gaps in time: {survey.gaps}, the longest {survey.longest_gap_s:.3g} s"
+                f"{name}: gaps in time: {survey.gaps}, the longest {survey.longest_gap_s:.3g} s"
             )
         return survey
 

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from cli.clock import find_clocks
+from cli.display import printable
 from cli.graph_file import add_graph_arguments, open_graph
 
 
@@ -17,4 +19,13 @@ def main(args: argparse.Namespace) -> int:
     print(f"{graph.path}: valid. Nodes: {len(graph.nodes)}, actors: {actors}, edges: {len(graph.edges)}.")
     if args.input is None and "input" in graph.variables_used:
         print("Give --input to check the recording too.")
+        return 0
+    for node in graph.nodes.values():
+        for line in getattr(node.node_class, "describe", lambda params: [])(node.params):
+            _show(line)
+    find_clocks(graph, _show)
     return 0
+
+
+def _show(line: str) -> None:
+    print(printable(line))

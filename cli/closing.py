@@ -16,10 +16,10 @@ from marvel.evaluation.score import compare
 NEVER_TRACKED = 3
 
 
-def close_run(out: Path, run: dict[str, Any]) -> int:
+def close_run(out: Path, run: dict[str, Any], files: RunFiles | None = None) -> int:
     """`run` is the framework's summary. Returns the exit status."""
     failed = run["outcome"] == "failed"
-    files = read_run(out)
+    files = files or read_run(out)
     summary = summarise(files, describe_run(run))
     if not failed:
         print_figures({"": summary})

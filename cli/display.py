@@ -45,6 +45,7 @@ class Display:
         self._console = console or Console(file=cast(IO[str], _Stderr(sys.stderr)), highlight=False)
         self._live = Live(console=self._console, auto_refresh=False, redirect_stdout=False)
         self._warned: dict[str, str] = {}
+        self._said: set[str] = set()
         self._logged: list[str] = []
         self._logged_s = time.monotonic()
 
@@ -57,10 +58,14 @@ class Display:
         self._live.stop()
 
     def say(self, line: str, style: str = "") -> None:
-        self._console.print(Text(_printable(line), style), soft_wrap=True)
+        self._console.print(Text(printable(line), style), soft_wrap=True)
 
     def update(self, run: Summary) -> None:
         over = run["outcome"] not in ("starting", "running")
+        for notice in (notice for node in run["nodes"].values() for notice in node["notices"]):
+            if notice not in self._said:
+                self._said.add(notice)
+                self.say(notice)
         for warning in run["warnings"]:
             kind = _RISING_COUNT.sub("", warning)
             if kind not in self._warned or (over and self._warned[kind] != warning):
@@ -74,7 +79,7 @@ class Display:
             self.say("; ".join([_headline(run), *(each for each in self._logged if each not in before)]))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
@@ -98,14 +103,16 @@ def _statuses(run: Summary) -> list[str]:
     names: dict[str, list[str]] = {}
     for name, node in run["nodes"].items():
         names.setdefault(node["status"], []).append(name)
-    return [f"{', '.join(sharing)}: {status}" for status, sharing in names.items() if status]
+    return [
+        f"{', '.join(sharing)}: {line}" for status, sharing in names.items() for line in status.splitlines()
+    ]
 
 
 def _progress(run: Summary) -> RenderableType:
     done = _done(run)
     line = Table.grid(padding=(0, 1))
     line.add_row(ProgressBar(total=1, completed=done or 0, width=24), Text(_headline(run)))
-    statuses = [Text(_printable(each), no_wrap=True, overflow="ellipsis") for each in _statuses(run)]
+    statuses = [Text(printable(each), no_wrap=True, overflow="ellipsis") for each in _statuses(run)]
     return Group(Text(), line, *statuses)
 
 

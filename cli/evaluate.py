@@ -1,11 +1,17 @@
 """Score a run against the truth, or set two runs side by side."""
 
 import argparse
+import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from cli.display import printable
 from marvel.errors import InputError
+from marvel.sources import TruthSource
+
+if TYPE_CHECKING:
+    from drivers.files.run_reader import RunFiles
 
 _KEPT = (
     *("synthesised", "radio_span_s", "outcome", "error"),
@@ -16,10 +22,32 @@ _KEPT = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("run", type=Path, help="a run's output folder")
     parser.add_argument("other", type=Path, nargs="?", help="a second run, to show beside the first")
-    parser.add_argument(
-        "--truth", type=Path, help="true poses, TUM or EuRoC (default: those kept with the run)"
-    )
+    add_truth_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print each run's figures as JSON, in a list")
+
+
+def add_truth_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--truth", type=Path, help="true poses, in a table or a log (default: those kept with the run)")
+    add("--rig", type=Path, help="a rig whose sources.truth says how to read --truth")
+
+
+def read_files(folder: Path, args: argparse.Namespace) -> "RunFiles":
+    """What a run wrote, with the truth that the arguments name in place of its own."""
+    from actors._rig import load_rig
+    from drivers.files.run_reader import read_run
+    from drivers.files.samples import Skipped
+    from drivers.files.truth import open_named_truth, read_poses
+
+    if args.truth is None:
+        if args.rig:
+            raise InputError("--rig says how to read --truth: give that too")
+        return read_run(folder)
+    source = load_rig(args.rig).sources.truth if args.rig else TruthSource()
+    origin = open_named_truth(args.truth, source)
+    if not origin.is_plain:
+        print(printable(f"truth: {origin.describe()}"), file=sys.stderr)
+    return replace(read_run(folder), truth=read_poses(origin, source, Skipped()))
 
 
 def main(args: argparse.Namespace) -> int:
@@ -27,9 +55,9 @@ def main(args: argparse.Namespace) -> int:
     from cli.report.terminal import print_figures
     from drivers.files.run_writer import strict_json
 
-    summaries = {str(folder): _evaluate(folder, args.truth) for folder in (args.run, args.other) if folder}
+    summaries = {str(folder): _evaluate(folder, args) for folder in (args.run, args.other) if folder}
     if args.json:
-        keys = ("verdict", "synthesised", "tracking", "errors")
+        keys = ("verdict", "synthesised", "tracking", "errors", "truth_mounting")
         runs = [
             {"run": name} | {key: summary.get(key) for key in keys} for name, summary in summaries.items()
         ]
@@ -39,19 +67,19 @@ def main(args: argparse.Namespace) -> int:
     return 3 if any(summary["tracking"]["time_to_track_s"] is None for summary in summaries.values()) else 0
 
 
-def _evaluate(folder: Path, truth: Path | None) -> dict[str, Any]:
-    from cli.report.summary import FORMAT, summarise
-    from drivers.files.run_reader import read_run, read_summary
+def _evaluate(folder: Path, args: argparse.Namespace) -> dict[str, Any]:
+    from cli.checkpoint import read_progress
+    from cli.report.summary import FORMAT, describe_run, summarise
+    from drivers.files.run_reader import read_summary
     from drivers.files.run_writer import STATES_FILE, SUMMARY_FILE
-    from drivers.files.truth import read_truth
 
     if not (folder / STATES_FILE).is_file():
         raise InputError(f"{folder} has no {STATES_FILE}: name the folder that a run wrote, its --out")
     run = read_summary(folder)
     if run and run.get("format") != FORMAT:
         raise InputError(f"{folder / SUMMARY_FILE} is not in format {FORMAT}: is it from a newer Marvel?")
-    files = read_run(folder)
-    if truth:
-        files = replace(files, truth=read_truth(truth))
+    if not run and (killed := read_progress(folder)):
+        run = describe_run(killed)
+    files = read_files(folder, args)
     # Drops and restarts belong to the run's own verdict. Of its summary, only these bear on the score.
     return summarise(files, {key: run[key] for key in _KEPT if key in run})

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from cli.shipped import shipped_graphs
 from graph.errors import is_user_error, suggest
 
-# Each is the module cli/<verb>.py, imported only when it is used.
+# Each is the module cli.<verb>, imported only when it is used.
 VERBS = {
     "run": "Run a graph. `marvel GRAPH` is short for this.",
     "check": "Check a graph without starting it.",
@@ -18,6 +18,7 @@ VERBS = {
     "schema": "Print the JSON Schema of graph files, for editors.",
     "simulate": "Write a synthesised recording.",
     "evaluate": "Score a run against the truth, or compare two runs.",
+    "report": "Write a run's summary and report again, or those of a run that was killed.",
     "calibrate": "Measure a rig's phase and range offsets from tags at a known place.",
     "doctor": "Say what is installed, reachable or wrongly set.",
 }
@@ -61,7 +62,7 @@ def _may_be_graph(word: str) -> bool:
 
 
 def _call(verb: str, words: list[str]) -> int:
-    command = importlib.import_module(f"cli.{verb}")
+    command = importlib.import_module("cli.report.command" if verb == "report" else f"cli.{verb}")
     parser = argparse.ArgumentParser(prog=f"marvel {verb}", description=VERBS[verb], allow_abbrev=False)
     command.add_arguments(parser)
     return command.main(parser.parse_args(words))

@@ -10,6 +10,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from cli.checkpoint import Checkpoint
+from cli.clock import settle_clock
 from cli.display import Display
 from cli.graph_file import add_graph_arguments, open_graph
 from graph.errors import ConfigError
@@ -37,7 +39,11 @@ def main(args: argparse.Namespace) -> int:
     except OSError as error:
         raise ConfigError(f"{out}: cannot be created: {error.strerror}. Choose another --out.") from None
     try:
-        return _close(graph, out, _run(graph, args.runner, args.address))
+        graph = settle_clock(graph, out, Display().say)
+        checkpoint = Checkpoint(graph, out)
+        status = _close(graph, out, _run(graph, args.runner, args.address, checkpoint))
+        checkpoint.discard()
+        return status
     finally:
         if args.out is None and not any(out.iterdir()):
             with contextlib.suppress(OSError):
@@ -45,7 +51,7 @@ def main(args: argparse.Namespace) -> int:
                 out.parent.rmdir()  # only if it is empty
 
 
-def _run(graph: Graph, runner: str, address: str | None) -> Summary:
+def _run(graph: Graph, runner: str, address: str | None, checkpoint: Checkpoint) -> Summary:
     begun, running = threading.Event(), threading.Event()
     with Display() as display, _stop_on_signals(begun) as stop:
 
@@ -54,6 +60,7 @@ def _run(graph: Graph, runner: str, address: str | None) -> Summary:
             if so_far["outcome"] == "running":
                 running.set()
             display.update(so_far)
+            checkpoint.save(so_far)
 
         run = run_graph(graph, runner, address, stop, watch, display.say)
         display.update(run)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cli.report.verdict import judge
+from cli.report.verdict import is_wrong, judge
 from drivers.files.run_reader import Published, RunFiles
+from marvel.evaluation.mounting import find_mounting
 from marvel.evaluation.score import score, time_to_track_s
 from marvel.evaluation.trajectory import Track
 from marvel.messages import Status
@@ -30,7 +31,7 @@ def describe_run(run: dict[str, Any]) -> dict[str, Any]:
 
 def summarise(files: RunFiles, run: dict[str, Any]) -> dict[str, Any]:
     """Join what the run's files show with as much of `describe_run` as is known."""
-    tracking = scored = None
+    tracking = scored = mounting = None
     if files.published:
         # A recording's IMU may begin before its radio and end after it, which is no fault of the tracking.
         start_s, end_s = run.get("radio_span_s") or (-np.inf, np.inf)
@@ -38,10 +39,13 @@ def summarise(files: RunFiles, run: dict[str, Any]) -> dict[str, Any]:
         track = track[track.usable | (track.times_s >= start_s)]
         tracking = _tracking(files.published, track, end_s)
         scored = score(track, files.truth) if files.truth else None
+        if files.truth and scored and is_wrong(asdict(scored)):
+            mounting = find_mounting(track, files.truth)
     figures = {
         "tracking": tracking,
         "has_truth": files.truth is not None,
         "errors": asdict(scored) if scored else None,
+        "truth_mounting": asdict(mounting) if mounting else None,
         "calibration": files.calibration[-1] if files.calibration else None,
         "tags": _tags(files.sweeps) if files.sweeps else None,
         **run,

@@ -28,6 +28,8 @@ def judge(figures: dict[str, Any]) -> Verdict:
         remarks.append("The radio was synthesised: this is no measurement of real hardware.")
     if figures.get("outcome") == "interrupted":
         remarks.insert(0, "The run was interrupted, and the figures cover what came before.")
+    if figures.get("outcome") == "killed":
+        concerns.insert(0, "The run was killed, and the figures cover what it had written by then.")
 
     if figures.get("outcome") == "failed":
         return Verdict("bad", f"The run failed: {figures['error']}", concerns + remarks)
@@ -38,15 +40,20 @@ def judge(figures: dict[str, Any]) -> Verdict:
         advice = [f"{cure[0].upper()}{cure[1:]}."] if cure else []
         return Verdict("bad", f"Never tracked: {cause}.", advice + concerns + remarks)
 
-    concerns = _tracking_concerns(tracking) + (_error_concerns(errors) if errors else []) + concerns
     headline = f"Tracked after {tracking['time_to_track_s']:.1f} s"
+    if mounting := figures.get("truth_mounting"):
+        concerns.insert(0, _mounting_advice(mounting))
+        if mounting["certain"]:
+            headline += ", but the truth seems to be in another frame, so the errors mean nothing yet."
+            return Verdict("caution", headline, _tracking_concerns(tracking) + concerns + remarks)
+    concerns = _tracking_concerns(tracking) + (_error_concerns(errors) if errors else []) + concerns
     if errors:
         pinned, worst = errors["pinned"], errors["pinned_while_tracking"]
         headline += (
             f", with a mean error of {pinned['position_mean_m']:.2f} m and {pinned['attitude_mean_deg']:.1f}°"
             f" from the first pose ({errors['best_fit']['position_mean_m']:.2f} m after the best fit)"
         )
-        if worst and (worst["position_max_m"] > _WRONG_M or worst["attitude_max_deg"] > _WRONG_DEG):
+        if is_wrong(errors):
             wrong = f"{worst['position_max_m']:.1f} m and {worst['attitude_max_deg']:.0f}°"
             headline = f"Said it was tracking while up to {wrong} wrong, from the first pose."
             return Verdict("bad", headline, concerns + remarks)
@@ -55,6 +62,27 @@ def judge(figures: dict[str, Any]) -> Verdict:
     else:
         remarks.insert(0, "There is no truth, so the errors are unknown.")
     return Verdict("caution" if concerns else "good", f"{headline}.", concerns + remarks)
+
+
+def is_wrong(errors: dict[str, Any]) -> bool:
+    worst = errors["pinned_while_tracking"]
+    return bool(worst and (worst["position_max_m"] > _WRONG_M or worst["attitude_max_deg"] > _WRONG_DEG))
+
+
+def _mounting_advice(mounting: dict[str, Any]) -> str:
+    findings, settings = [], []
+    if mounting["up"] != "z":
+        findings.append(f"has {mounting['up']} up")
+        settings.append(f"up: {mounting['up']}")
+    if mounting["turn_deg"]:
+        findings.append(f"is of markers turned {mounting['turn_deg']:.0f}° from the IMU")
+        settings.append(f"imu_quat_xyzw: {mounting['imu_quat_xyzw']}")
+    doubt = "" if mounting["certain"] else " A wrong heading would look the same in so level a flight."
+    return (
+        f"If the truth {' and '.join(findings)}, the mean error after the best fit is"
+        f" {mounting['position_mean_m']:.2f} m and {mounting['attitude_mean_deg']:.1f}°.{doubt}"
+        f" If so, set `sources: {{truth: {{{', '.join(settings)}}}}}` in rig.yaml."
+    )
 
 
 def _why_not(tracking: dict[str, Any], tags: list[dict[str, Any]] | None) -> str:

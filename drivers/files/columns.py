@@ -1,145 +1,159 @@
-"""Find a table's columns, and their units, by the names in its header."""
+"""Settle which column of a table holds each quantity: by the rig's map, by name, or else by position."""
 
-import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby, islice
 
+from drivers.files.header import Header, find_header, name_and_unit, plain_name, stated_unit
+from drivers.files.quantities import TIME, Quantity, Unit
 from drivers.files.table import Table
-from marvel.constants import GRAVITY_M_S2
 from marvel.errors import InputError
+from marvel.sources import Source
 
-
-@dataclass(frozen=True)
-class Unit:
-    name: str
-    in_si: float
-    spellings: str  # a pattern for the unit without its punctuation: "m/s^2" is "ms2"
-
-
-_LONGEST_PREAMBLE = 20  # words
-_PER_SECOND = "(per)?s(ec)?1?"
-TIME_UNITS = (
-    Unit("ns", 1e-9, "ns(ec)?|nano(second)?s"),
-    Unit("us", 1e-6, "us(ec)?|micro(second)?s"),
-    Unit("ms", 1e-3, "ms(ec)?|milli(second)?s"),
-    Unit("s", 1.0, "s|secs?|seconds"),
-)
-RATE_UNITS = (
-    Unit("rad/s", 1.0, f"rad(ians)?{_PER_SECOND}"),
-    Unit("deg/s", math.pi / 180, f"deg(rees)?{_PER_SECOND}|dps"),
-)
-ACCEL_UNITS = (
-    Unit("m/s^2", 1.0, "m(p|per)?s(ec)?[2s]"),
-    Unit("g", GRAVITY_M_S2, "g"),
-    Unit("mg", GRAVITY_M_S2 / 1000, "mg"),
-)
-PRESSURE_UNITS = (
-    Unit("Pa", 1.0, "pa|pascals?"),
-    Unit("hPa", 100.0, "hpa|mbar"),
-    Unit("kPa", 1000.0, "kpa"),
-)
-LENGTH_UNITS = (
-    Unit("m", 1.0, "m|metres|meters"),
-    Unit("cm", 0.01, "cm"),
-    Unit("mm", 0.001, "mm"),
-    Unit("ft", 0.3048, "ft|feet"),
-)
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """What a column holds."""
-
-    name: str
-    spellings: str  # a pattern for its name in lower case, without punctuation or unit
-    units: tuple[Unit, ...] = ()  # the first is assumed where none is stated
+_PX4_NAMES = "gyrorad0|currentdistance|baropressurepa|timestampsample"
+_ROWS_SEARCHED = 1000  # for instances
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
-    unit: Unit | None  # as the header states it
+    unit: Unit | None = None  # as the header states it
 
 
-TIME = Quantity("time", "(field)?(header|unix|imu|sample)?(t|ts|time|stamp|timestamp)", TIME_UNITS)
+@dataclass(frozen=True)
+class Layout:
+    """Where a table has the quantities, and how that was found."""
+
+    columns: dict[Quantity, Column]
+    header: Header
+    method: str
+    from_px4: bool = False  # whose exports count in microseconds, and do not say so
+    nanoseconds: int | None = None  # the column with the rest of a ROS 2 stamp
+    instance: tuple[int, int] | None = None  # a column, and its value in the rows that count
+    other_instances: tuple[int, ...] = ()
+
+    @property
+    def is_plain(self) -> bool:
+        """There was nothing to choose: the names are known, and no column is left over."""
+        return self.method == "by name" and len(self.header.headings) == len(self.columns)
+
+    def describe(self, units: dict[Quantity, Unit]) -> str:
+        parts = []
+        for group, members in groupby(self.columns, key=lambda quantity: quantity.group):
+            quantities = list(members)
+            names = " ".join(self._label(self.columns[quantity].index) for quantity in quantities)
+            unit = f" in {units[quantities[0]].name}" if quantities[0] in units else " as x y z w"
+            parts.append(f"{group} = {names}{unit}")
+        if self.instance:
+            others = ", ".join(map(str, self.other_instances))
+            parts.append(f"instance {self.instance[1]}" + (f" (it also has {others})" if others else ""))
+        return f"columns {self.method}: {'; '.join(parts)}"
+
+    def _label(self, index: int) -> str:
+        heading = self.header.headings[index] if index < len(self.header.headings) else ""
+        return repr(heading[:60]) if heading else f"#{index + 1}"
 
 
-def axes(name: str, spellings: str, units: tuple[Unit, ...] = (), letters: str = "xyz") -> list[Quantity]:
-    """A vector's columns, with the axis after the name or before it."""
-    prefix = "(field)?(imu|pose)*"
-    return [
-        Quantity(f"{name}_{axis}", f"{prefix}(({spellings}){axis}|{axis}({spellings}))", units)
-        for axis in letters
-    ]
-
-
-def find_columns(table: Table, quantities: Sequence[Quantity]) -> list[Column]:
-    """Columns by name where the header names them all; otherwise in the order given, if it allows that."""
+def find_columns(table: Table, quantities: Sequence[Quantity], source: Source, key: str) -> Layout:
+    """`quantities` are in their usual order. `key` is the sensor's name under `sources` in the rig."""
     expected = ", ".join(quantity.name for quantity in quantities)
     if table.width < len(quantities):
         raise InputError(
             f"{table.path}, line {table.first_line}: found {table.width} columns, but needs {expected}"
         )
-    line, names = _header(table, quantities)
-    place = f"{table.path}, line {line}"
+    header = find_header(table, quantities)
+    names, place = header.headings, f"{table.path}, line {header.line}"
     if names and len(names) != table.width and not _only_blanks_differ(table, names):
         raise InputError(
             f"{place}: the header has {len(names)} columns but the rows have {table.width}: name each column,"
             " and if the numbers have decimal commas, separate the columns with semicolons"
         )
-    found = [_candidates(names, quantity) for quantity in quantities]
-    if all(len(indices) == 1 for indices in found):
-        order = [indices[0] for indices in found]
-    elif _allows_usual_order(found, names, table):
-        order = list(range(len(quantities)))
+    mapped = _mapped(table, header, quantities, source, key)
+    found = [[mapped[q]] if q in mapped else header.named(q) for q in quantities]
+    if _numbered_from_one(header):
+        found = [
+            [] if q.group == "quat" and q not in mapped else at
+            for q, at in zip(quantities, found, strict=True)
+        ]
+    alike = [indices or header.alike(quantity) for quantity, indices in zip(quantities, found, strict=True)]
+    if _is_settled(found):
+        order, method = [indices[0] for indices in found], "from the rig" if mapped else "by name"
+    elif _is_settled(alike):
+        order, method = [indices[0] for indices in alike], "by the likeness of their names"
+    elif _allows_usual_order(table, header, quantities, found, mapped):
+        order, method = list(range(len(quantities))), "by position"
     else:
-        doubtful = ", ".join(
-            q.name for q, indices in zip(quantities, found, strict=True) if len(indices) != 1
+        doubtful = [q.name for q, indices in zip(quantities, found, strict=True) if len(indices) != 1]
+        doubtful = doubtful or [quantity.name for quantity in quantities]
+        raise InputError(
+            f"{place}: cannot tell which column holds {', '.join(doubtful)}: name the columns {expected},"
+            " or map them in rig.yaml, by heading or number:"
+            f" `sources: {{{key}: {{columns: {{{doubtful[0]}: ...}}}}}}`"
         )
-        raise InputError(f"{place}: cannot tell which column holds {doubtful}: name the columns {expected}")
-    return [
-        Column(index, _stated_unit(names[index], quantity, place) if names else None)
-        for index, quantity in zip(order, quantities, strict=True)
-    ]
+    columns = {}
+    for index, quantity in zip(order, quantities, strict=True):
+        stated = index < len(names) and quantity.group not in source.units
+        columns[quantity] = Column(index, stated_unit(names[index], quantity, place) if stated else None)
+    return Layout(
+        columns,
+        header,
+        method,
+        header.first(_PX4_NAMES) is not None,
+        _nanoseconds(header, columns[TIME].index),
+        *_instances(table, header, source, key),
+    )
 
 
-def names_all(table: Table, quantities: Sequence[Quantity]) -> bool:
-    _, names = _header(table, quantities)
-    return _count_known(names, quantities) == len(quantities)
+def given_units(quantities: Sequence[Quantity], source: Source, key: str) -> dict[str, Unit]:
+    """By group: the units that the rig gives, which overrule the file."""
+    groups = {quantity.group: quantity for quantity in quantities if quantity.units}
+    units = {}
+    for group, text in source.units.items():
+        if group not in groups:
+            raise InputError(f"rig.yaml: sources.{key}.units has {group!r}: use {', '.join(groups)}")
+        if (unit := groups[group].unit(text)) is None:
+            known = ", ".join(unit.name for unit in groups[group].units)
+            raise InputError(f"rig.yaml: sources.{key}.units.{group} is {text!r}: use {known}")
+        units[group] = unit
+    return units
 
 
-def _header(table: Table, quantities: Sequence[Quantity]) -> tuple[int, list[str]]:
-    """The line above the data that names the most columns, with any row of units below it."""
-    best: tuple[int, list[str]] = (table.first_line, [])
-    most = 0
-    for line, names in table.lines_above:
-        if table.spaced:
-            names = _without_prose(names, table.width, quantities)
-        known = _count_known(names, quantities)
-        as_wide = len(names) == table.width and all(names[: len(quantities)])
-        merit = 2 * known + as_wide if known > 1 or as_wide else 0
-        if merit > most:
-            best, most = (line, names), merit
-    line, names = best
-    for below, cells in table.lines_above:
-        if below > line and len(cells) == len(names) and any(_unit(cell, TIME) for cell in cells):
-            names = [f"{name} [{cell.strip('[]()')}]" for name, cell in zip(names, cells, strict=True)]
-    return line, names
+def _mapped(
+    table: Table, header: Header, quantities: Sequence[Quantity], source: Source, key: str
+) -> dict[Quantity, int]:
+    by_name = {quantity.name: quantity for quantity in quantities}
+    mapped: dict[Quantity, int] = {}
+    for name, column in source.columns.items():
+        setting = f"sources.{key}.columns.{name} in rig.yaml"
+        if name not in by_name:
+            raise InputError(
+                f"{table.path}: {setting} is no quantity of this table: use {', '.join(by_name)}"
+            )
+        if isinstance(column, int):
+            indices = [column - 1] if column <= table.width else []
+        else:
+            indices = [
+                n for n, heading in enumerate(header.headings[: table.width]) if heading == column
+            ] or [n for n, heading in enumerate(header.headings) if plain_name(heading) == plain_name(column)]
+        if len(indices) != 1:
+            has = (
+                ", ".join(heading[:40] for heading in header.headings[:40]) or f"{table.width} with no names"
+            )
+            raise InputError(f"{table.path}: {setting} is {column!r}, which is not one of its columns: {has}")
+        if indices[0] in mapped.values():
+            raise InputError(f"{table.path}: {setting} is {column!r}, which is mapped twice")
+        mapped[by_name[name]] = indices[0]
+    return mapped
 
 
-def _without_prose(words: list[str], width: int, quantities: Sequence[Quantity]) -> list[str]:
-    """Where spaces part the columns, a sentence splits like a header, and may have one inside it."""
-    runs = (words[start : start + width] for start in range(min(len(words) - width + 1, _LONGEST_PREAMBLE)))
-    if width == len(quantities):
-        words = next((run for run in runs if _count_known(run, quantities) == width), words)
-    is_prose = len(words) != width and 2 * _count_known(words, quantities) <= len(quantities)
-    return [] if is_prose else words
+def _is_settled(found: list[list[int]]) -> bool:
+    return all(len(indices) == 1 for indices in found) and len({at[0] for at in found}) == len(found)
 
 
-def _count_known(names: list[str], quantities: Sequence[Quantity]) -> int:
-    return sum(bool(_candidates(names, quantity)) for quantity in quantities)
+def _numbered_from_one(header: Header) -> bool:
+    """In `q1 q2 q3 q4`, some programs mean w by the first and some by the last."""
+    return header.first("(q|quatq?|quaternion)4") is not None
 
 
 def _only_blanks_differ(table: Table, names: list[str]) -> bool:
@@ -148,46 +162,68 @@ def _only_blanks_differ(table: Table, names: list[str]) -> bool:
     return len(names) >= sum(map(bool, cells)) and not any(names[table.width :] + cells[len(names) :])
 
 
-def _allows_usual_order(found: list[list[int]], names: list[str], table: Table) -> bool:
+def _allows_usual_order(
+    table: Table,
+    header: Header,
+    quantities: Sequence[Quantity],
+    found: list[list[int]],
+    mapped: dict[Quantity, int],
+) -> bool:
+    names = header.headings
     if not all(position in indices for position, indices in enumerate(found) if indices):
         return False
     if not names:
         # With no names, a column too many might be a counter in front, or half of a decimal comma.
         return not any(next(table.rows()).cells[len(found) :])
-    return len(names) >= len(found) and (any(found) or not any(names[len(found) :]))
+    if len(names) < len(found) or (not any(found) and any(names[len(found) :])):
+        return False
+    return not any(
+        _speaks_against(header, position, quantity, quantities)
+        for position, quantity in enumerate(quantities)
+        if quantity not in mapped and found[position] != [position]
+    )
 
 
-def _candidates(names: list[str], quantity: Quantity) -> list[int]:
-    suffixes = "|".join(unit.spellings for unit in quantity.units)
-    pattern = re.compile(f"({quantity.spellings})((in)?({suffixes}))?")
-    return [index for index, name in enumerate(names) if pattern.fullmatch(_plain(_name_and_unit(name)[0]))]
+def _speaks_against(header: Header, index: int, quantity: Quantity, quantities: Sequence[Quantity]) -> bool:
+    """Whether a heading that is not known still shows that its column holds something else."""
+    if not header.may_be_measured(index):
+        return quantity is not TIME
+    if index in header.alike(quantity):
+        return False
+    axis = re.search(r"(?:^|[\W_])([xyzw])$", name_and_unit(header.headings[index])[0].strip().lower())
+    other_axis = axis is not None and quantity.name != quantity.group and axis[1] != quantity.name[-1]
+    return other_axis or any(index in header.alike(other) for other in quantities)
 
 
-def _stated_unit(heading: str, quantity: Quantity, place: str) -> Unit | None:
-    name, bracketed = _name_and_unit(heading)
-    if not quantity.units:
-        return None
-    if _plain(bracketed):
-        unit = _unit(bracketed, quantity)
-        if unit is None:
-            known = ", ".join(unit.name for unit in quantity.units)
+def _nanoseconds(header: Header, time_index: int) -> int | None:
+    name = plain_name(header.headings[time_index]) if time_index < len(header.headings) else ""
+    stem = re.fullmatch(r"(.*stamp)secs?", name)
+    return header.first(f"{re.escape(stem[1])}n(ano)?secs?") if stem else None
+
+
+def _instances(
+    table: Table, header: Header, source: Source, key: str
+) -> tuple[tuple[int, int] | None, tuple[int, ...]]:
+    """ArduPilot writes all the sensors of a kind into one table. Elsewhere, `I` may be a counter."""
+    index = header.first("i|instance" if header.first("timeus") is not None else "instance")
+    if index is None:
+        if source.instance:
             raise InputError(
-                f"{place}: {heading[:60]!r} has an unknown unit for {quantity.name}: use {known}"
+                f"{table.path} has no column `instance`: remove sources.{key}.instance in rig.yaml"
             )
-        return unit
-    endings = (name[boundary.end() :] for boundary in re.finditer(r"[\W_]|(?<=[a-z])(?=[A-Z])", name))
-    return next(filter(None, (_unit(ending, quantity) for ending in endings)), None)
+        return None, ()
+    cells = {"".join(row.cells[index : index + 1]) for row in islice(table.rows(), _ROWS_SEARCHED)}
+    present = sorted({number for cell in cells if (number := instance_number(cell)) is not None})
+    if not present and source.instance is None:
+        return None, ()
+    chosen = present[0] if source.instance is None else source.instance
+    if chosen not in present:
+        raise InputError(
+            f"{table.path} has no instance {chosen}, only {present}: set sources.{key}.instance in rig.yaml"
+        )
+    return (index, chosen), tuple(number for number in present if number != chosen)
 
 
-def _unit(text: str, quantity: Quantity) -> Unit | None:
-    return next((unit for unit in quantity.units if re.fullmatch(unit.spellings, _plain(text))), None)
-
-
-def _name_and_unit(heading: str) -> tuple[str, str]:
-    name, _, unit = heading.replace("(", "[").partition("[")
-    return name, unit
-
-
-def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text.replace("°", "deg")).lower().replace("\u03bc", "u")
-    return re.sub(r"[\x00-/:-@\[-`{-\x7f\u2212\xb7]", "", text)
+def instance_number(cell: str) -> int | None:
+    whole = re.fullmatch(r"(\d{1,9})([.,]0*)?", cell, re.ASCII)
+    return int(whole[1]) if whole else None

@@ -1,40 +1,52 @@
-"""A recording: a folder with a rig, radio samples, and the tables of the other sensors."""
+"""A recording: a folder with a rig, radio samples, and tables or a log of the other sensors."""
 
+from functools import cached_property
 from pathlib import Path
 
+from drivers.files.places import BARO_FILE as BARO_FILE
+from drivers.files.places import IMU_FILE, find_place
+from drivers.files.places import RANGEFINDER_FILE as RANGEFINDER_FILE
+from drivers.files.places import TRUTH_FILE as TRUTH_FILE
 from drivers.files.sensors import BARO, IMU, RANGEFINDER, Batch, Sensor, SensorTable, Survey
 from drivers.files.sigmf_reader import RADIO_FILE, SigmfReader, find_radio
 from marvel.errors import InputError
+from marvel.messages import BaroBatch, ImuBatch, RangefinderBatch
 from marvel.rig import Rig
+from marvel.sources import Auto
 
 RIG_FILE = "rig.yaml"
-IMU_FILE = "imu.csv"
-BARO_FILE = "baro.csv"
-RANGEFINDER_FILE = "rangefinder.csv"
-TRUTH_FILE = "truth.tum"
 _DAY_S = 86_400.0
 
 
 class Recording:
-    """Opening one reads only the heads of its files, and refuses those that make no sense."""
+    """A sensor's file is opened when it is first asked for, and refused then if it makes no sense."""
 
     def __init__(self, folder: Path, rig: Rig) -> None:
         require_folder(folder)
         self.folder, self.rig = folder, rig
         self.radio = SigmfReader(find_radio(folder), rig)
-        self.imu = self._table(IMU_FILE, IMU)
-        self.baro = self._table(BARO_FILE, BARO)
-        self.rangefinder = self._table(RANGEFINDER_FILE, RANGEFINDER)
-        stamp_s = self.radio.start_s
+        stamp_s = self.radio.start_s or 0.0
         # A rig that gives no start leaves it to the file, if the IMU is on the same calendar.
-        if (
-            stamp_s
-            and self.imu
-            and not rig.radio_start_s
-            and abs(self.imu.first_s - stamp_s) < _DAY_S < stamp_s
-        ):
+        leaves_it = not rig.radio_start_s and not isinstance(rig.radio_start_s, Auto)
+        if leaves_it and stamp_s > _DAY_S and self.imu and abs(self.imu.first_s - stamp_s) < _DAY_S:
             self.rig = rig.model_copy(update={"radio_start_s": stamp_s})
             self.radio = SigmfReader(find_radio(folder), self.rig)
+
+    @cached_property
+    def imu(self) -> SensorTable[ImuBatch] | None:
+        return self._table(IMU)
+
+    @cached_property
+    def baro(self) -> SensorTable[BaroBatch] | None:
+        return self._table(BARO)
+
+    @cached_property
+    def rangefinder(self) -> SensorTable[RangefinderBatch] | None:
+        return self._table(RANGEFINDER)
+
+    @property
+    def tables(self) -> dict[str, SensorTable | None]:
+        return {"imu": self.imu, "baro": self.baro, "rangefinder": self.rangefinder}
 
     @property
     def start_s(self) -> float:
@@ -51,19 +63,20 @@ class Recording:
         start_s, end_s = self.radio_span_s
         gap_s = max(survey.first_s - end_s, start_s - survey.last_s)
         if gap_s > 0:
-            cure = "set radio_start_s in rig.yaml to the time of the first radio sample on the IMU's clock"
+            cure = "set radio_start_s in rig.yaml to auto, or to the IMU's time at the first radio sample"
             if table is not self.imu:
-                cure = f"stamp it like {IMU_FILE}"
+                cure = "stamp it on the IMU's clock"
             raise InputError(
-                f"{table.path} runs from {survey.first_s:.3f} to {survey.last_s:.3f} s, but the radio"
+                f"{table.origin.name} runs from {survey.first_s:.3f} to {survey.last_s:.3f} s, but the radio"
                 f" ({self.radio.path.name}) from {start_s:.3f} to {end_s:.3f} s. "
                 f"They lie {gap_s:.3f} s apart, on different clocks: {cure}"
             )
         return survey
 
-    def _table(self, name: str, sensor: Sensor[Batch]) -> SensorTable[Batch] | None:
-        path = find_file(self.folder / name)
-        return SensorTable(path, sensor, self.rig.imu) if path else None
+    def _table(self, sensor: Sensor[Batch]) -> SensorTable[Batch] | None:
+        place = find_place(self.folder, self.rig.sources, sensor.key)
+        source = getattr(self.rig.sources, sensor.key)
+        return SensorTable(place, sensor, self.rig.imu, source) if place else None
 
 
 def require_folder(folder: Path) -> None:
@@ -72,11 +85,3 @@ def require_folder(folder: Path) -> None:
         raise InputError(
             f"{folder} {what}: a recording is a folder with {RIG_FILE}, {RADIO_FILE} and {IMU_FILE}"
         )
-
-
-def find_file(path: Path) -> Path | None:
-    """The file, also if its name is in another letter case, as on the system where it may have been made."""
-    if path.exists() or path.is_symlink():
-        return path
-    siblings = sorted(path.parent.iterdir()) if path.parent.is_dir() else []
-    return next((other for other in siblings if other.name.lower() == path.name.lower()), None)

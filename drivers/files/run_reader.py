@@ -64,10 +64,10 @@ def read_run(folder: Path) -> RunFiles:
     )
 
 
-def read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path, name: str = files.SUMMARY_FILE) -> dict[str, Any]:
     """Empty if the run did not get to write one."""
-    text = "".join(_whole_lines(folder / files.SUMMARY_FILE))
-    return _json(folder / files.SUMMARY_FILE, text) if text else {}
+    text = "".join(_whole_lines(folder / name))
+    return _json(folder / name, text) if text else {}
 
 
 def _read_states(path: Path) -> Published | None:

@@ -21,6 +21,8 @@ TRUTH_FILE = "truth_as_given.tum"
 ALIGNED_TRUTH_FILE = "truth_aligned.tum"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+PROGRESS_FILE = "progress.json"
+RIG_AS_USED_FILE = "rig_as_used.yaml"
 
 POSITION_COLUMNS = ("x_m", "y_m", "z_m")
 QUAT_COLUMNS = ("qx", "qy", "qz", "qw")

@@ -1,13 +1,14 @@
-"""Stream a table's rows as timed samples, skipping and counting the bad ones."""
+"""Stream the rows of a table or a log as timed samples, skipping and counting the bad ones."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
-from drivers.files.columns import Column, Unit
+from drivers.files.columns import Layout, instance_number
+from drivers.files.quantities import Unit
 from drivers.files.table import Row, Table
 from marvel.errors import InputError
 
@@ -26,27 +27,44 @@ class Sample(NamedTuple):
 class Skipped:
     """The rows that one pass over a table left out."""
 
+    row: str = "line"  # what a row is called
     counts: Counter[str] = field(default_factory=Counter)
     first: str = ""  # where the first one is, and what is wrong with it
 
     def add(self, kind: str, line: int, cause: str) -> None:
         self.counts[kind] += 1
-        self.first = self.first or f"line {line}: {cause}"
+        self.first = self.first or f"{self.row} {line}: {cause}"
 
     def __str__(self) -> str:
         kinds = ", ".join(f"{count} {kind}" for kind, count in self.counts.items())
         return f"rows skipped: {kinds} (first at {self.first})"
 
 
-def read_samples(
-    table: Table, columns: Sequence[Column], time_unit: Unit, skipped: Skipped
-) -> Iterator[Sample]:
+def read_samples(table: Table, layout: Layout, time_unit: Unit, skipped: Skipped) -> Iterator[Sample]:
     """Finite samples in strictly rising time. The first column is the time; values keep the file's units."""
+    return _rising(_parse(table, layout, time_unit, skipped), str(table.path), skipped)
+
+
+def logged_samples(rows: Iterable[list[float]], name: str, skipped: Skipped) -> Iterator[Sample]:
+    """The same from a log's rows of time and values."""
+
+    def finite() -> Iterator[Sample]:
+        for number, row in enumerate(rows, 1):
+            if math.isfinite(sum(row)):
+                yield Sample(number, row[0], row[1:])
+            else:
+                skipped.add("not finite", number, "a value is missing or not finite")
+
+    skipped.row = "message"
+    return _rising(finite(), name, skipped)
+
+
+def _rising(samples: Iterable[Sample], name: str, skipped: Skipped) -> Iterator[Sample]:
     latest_s = -math.inf
     behind = 0
     # One sample is held back: a stamp that lies ahead of its successor must not hide all that follow.
     held: Sample | None = None
-    for sample in _parse(table, columns, time_unit, skipped):
+    for sample in samples:
         if held is None or sample.t_s > held.t_s:
             if held:
                 latest_s = held.t_s
@@ -55,26 +73,28 @@ def read_samples(
         elif sample.t_s == held.t_s:
             skipped.add("repeated", sample.line, "the time repeats, as when a spreadsheet has rounded it")
         elif sample.t_s > latest_s:
-            skipped.add("out of order", held.line, "the time is later than the next line's")
+            skipped.add("out of order", held.line, f"the time is later than the next {skipped.row}'s")
             held = sample
         else:
             skipped.add("out of order", sample.line, "the time goes back")
             behind += 1
             if behind > _MOST_SKIPPED_IN_A_ROW:
                 raise InputError(
-                    f"{table.path}, line {held.line}: after this line the time goes back and stays there:"
+                    f"{name}, {skipped.row} {held.line}: after this one the time goes back and stays there:"
                     " if the clock restarted or two logs were joined, keep only one of them"
                 )
     if held:
         yield held
 
 
-def _parse(table: Table, columns: Sequence[Column], time_unit: Unit, skipped: Skipped) -> Iterator[Sample]:
+def _parse(table: Table, layout: Layout, time_unit: Unit, skipped: Skipped) -> Iterator[Sample]:
     exponent = round(math.log10(time_unit.in_si))
-    indices = [column.index for column in columns]
+    indices = [column.index for column in layout.columns.values()]
     previous: Row | None = None
     unreadable = 0
     for row in table.rows():
+        if _is_another_instance(row, layout):
+            continue
         if not row.finished and previous and _looks_cut(row, previous, indices):
             skipped.add("cut short", row.line, "the last line seems cut short")
             continue
@@ -88,6 +108,8 @@ def _parse(table: Table, columns: Sequence[Column], time_unit: Unit, skipped: Sk
                 if _is_missing(time)
                 else float(Decimal(table.number(time)).scaleb(exponent))
             )
+            if layout.nanoseconds is not None:
+                t_s += 1e-9 * _float(table, "".join(row.cells[layout.nanoseconds :][:1]))
             values = [_float(table, cell) for cell in cells]
         except ValueError as cause:
             skipped.add("unreadable", row.line, str(cause))
@@ -102,6 +124,13 @@ def _parse(table: Table, columns: Sequence[Column], time_unit: Unit, skipped: Sk
             yield Sample(row.line, t_s, values)
         else:
             skipped.add("not finite", row.line, "a value is missing or not finite")
+
+
+def _is_another_instance(row: Row, layout: Layout) -> bool:
+    if layout.instance is None:
+        return False
+    index, chosen = layout.instance
+    return index < len(row.cells) and instance_number(row.cells[index]) != chosen
 
 
 def _float(table: Table, cell: str) -> float:

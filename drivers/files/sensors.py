@@ -1,26 +1,32 @@
-"""Tables of IMU, barometer and rangefinder samples, streamed in SI units."""
+"""IMU, barometer and rangefinder samples from a table or a log, streamed in SI units."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from drivers.files import columns
-from drivers.files.columns import TIME, Quantity, Unit, axes, find_columns
-from drivers.files.samples import Sample, Skipped, read_samples
+from drivers.files.logs.stream import Choice
+from drivers.files.origins import MICROSECONDS, LogOrigin, Origin, TableOrigin
+from drivers.files.quantities import ACCEL, ACCEL_UNITS, DISTANCE, GYRO, PRESSURE, TIME, Quantity
+from drivers.files.samples import Sample, Skipped
+from drivers.files.spacing import come_in_bursts, respace, usual_step_s
 from drivers.files.table import Table
+from marvel.constants import GRAVITY_M_S2
 from marvel.errors import InputError
 from marvel.messages import BaroBatch, ImuBatch, RangefinderBatch
 from marvel.rig import Imu
+from marvel.sources import Source
 
 Batch = TypeVar("Batch", ImuBatch, BaroBatch, RangefinderBatch)
 
 _BLOCK_ROWS = 500
 _GAP_STEPS = 5
 _CLOCK_JUMP_S = 600.0
+_RATE_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,31 +42,30 @@ class Reading:
 
 @dataclass(frozen=True)
 class Sensor(Generic[Batch]):
+    key: str  # under `sources` in rig.yaml
     batch: Callable[..., Batch]
     step_s: tuple[float, float]  # bounds on the median time between samples
     readings: tuple[Reading, ...]
 
+    @property
+    def quantities(self) -> list[Quantity]:
+        return [TIME, *(quantity for reading in self.readings for quantity in reading.quantities)]
 
-_GYRO = axes("gyro", "w|wrss|g|gyro?|gyroscope|omega|ang(ular)?(rate|vel|velocity)", columns.RATE_UNITS)
-_ACCEL = axes(
-    "accel", "a|arss|f|accl?|accel|accelerometer|(linear)?acceleration|specificforce", columns.ACCEL_UNITS
-)
-_PRESSURE = Quantity(
-    "pressure", "p|baro|(abs|air|baro|fluid|static)?press(ure)?(abs)?", columns.PRESSURE_UNITS
-)
-_DISTANCE = Quantity("distance", "d|dist|distance|range|rangefinder", columns.LENGTH_UNITS)
 
 IMU = Sensor(
+    "imu",
     ImuBatch,
     (2e-4, 0.1),
     (
-        Reading("angular rate", _GYRO, (0, 8), (0, 80), "gyro_unit"),
-        Reading("acceleration", _ACCEL, (4, 40), (0, 2000), "accel_unit"),
+        Reading("angular rate", GYRO, (0, 8), (0, 80), "gyro_unit"),
+        Reading("acceleration", ACCEL, (4, 40), (0, 2000), "accel_unit"),
     ),
 )
-BARO = Sensor(BaroBatch, (2.5e-3, 2.4), (Reading("pressure", [_PRESSURE], (3e4, 1.2e5), (2e4, 1.3e5)),))
+BARO = Sensor(
+    "baro", BaroBatch, (2.5e-3, 2.4), (Reading("pressure", [PRESSURE], (3e4, 1.2e5), (2e4, 1.3e5)),)
+)
 RANGEFINDER = Sensor(
-    RangefinderBatch, (2.5e-3, 2.4), (Reading("distance", [_DISTANCE], (0, 100), (0, 1000)),)
+    "rangefinder", RangefinderBatch, (2.5e-3, 2.4), (Reading("distance", [DISTANCE], (0, 100), (0, 1000)),)
 )
 
 
@@ -77,25 +82,37 @@ class Survey:
 
 
 class SensorTable(Generic[Batch]):
-    """One sensor's file. Opening it reads only the head, and refuses columns or units that make no sense."""
+    """One sensor's samples. Opening a table reads only its head, and refuses what makes no sense."""
 
-    def __init__(self, path: Path, sensor: Sensor[Batch], settings: Imu) -> None:
-        self.path = path
+    def __init__(
+        self, place: Path | Choice, sensor: Sensor[Batch], settings: Imu, source: Source | None = None
+    ) -> None:
         self._sensor: Sensor[Batch] = sensor
         self._settings = settings
-        self._table = Table(path)
-        quantities = [TIME, *(quantity for reading in sensor.readings for quantity in reading.quantities)]
-        self._columns = dict(zip(quantities, find_columns(self._table, quantities), strict=True))
-        self._time_unit = self._unit(TIME, "time_unit")
+        self._source = source = source or Source()
+        self.origin: Origin = (
+            self._open_table(place)
+            if isinstance(place, Path)
+            else LogOrigin(place, sensor.quantities, source, sensor.key)
+        )
+        self.path = self.origin.path
 
         skipped = Skipped()
-        head = list(islice(self._samples(skipped), _BLOCK_ROWS))
+        head = list(islice(self.origin.samples(skipped), _BLOCK_ROWS))
         self._refuse_mostly_bad(len(head), skipped)
-        self.first_s = head[0].t_s
-        self._step_s = float(np.median(np.diff([sample.t_s for sample in head])))
-        self._check_size("the time between samples", self._step_s, sensor.step_s, TIME, "time_unit")
-        for reading, values in self._in_si(head):
+        times_s = np.array([sample.t_s for sample in head])
+        self.respaced = come_in_bursts(times_s)
+        self._step_s = usual_step_s(times_s) if self.respaced else float(np.median(np.diff(times_s)))
+        self._check_step()
+        self.first_s = float(self._respaced_s[0]) if self.respaced else head[0].t_s
+        readings = list(self._in_si(head))
+        if sensor is IMU:
+            self._check_gravity(head, readings[1][1])
+        for reading, values in readings:
             self._check_reading(reading, values)
+
+    def describe(self) -> str:
+        return f"{self.origin.describe()}; {1 / self._step_s:.4g} Hz from {self.first_s:.3f} s"
 
     def batches(self, ends_s: Iterator[float]) -> Iterator[Batch]:
         """For each of the rising times, the samples up to it; until the file ends."""
@@ -122,8 +139,29 @@ class SensorTable(Generic[Batch]):
         self._refuse_mostly_bad(samples, skipped)
         return Survey(samples, self.first_s, last_s, gaps, longest_s, skipped)
 
+    def _open_table(self, path: Path) -> TableOrigin:
+        """The file's own word on a unit counts before the rig's `imu` section."""
+        sensor = self._sensor
+        origin = TableOrigin(Table(path), sensor.quantities, self._source, sensor.key)
+        settings = {q: reading.setting for reading in sensor.readings for q in reading.quantities}
+        for quantity, setting in (settings | {TIME: "time_unit"}).items():
+            if not origin.stated_unit(quantity) and (name := getattr(self._settings, setting, None)):
+                origin.units[quantity] = next(unit for unit in quantity.units if unit.name == name)
+        if origin.layout.from_px4 and not origin.stated_unit(TIME):
+            shortest_s, longest_s = sensor.step_s
+            if shortest_s <= origin.written_step() * MICROSECONDS.in_si <= longest_s:
+                origin.units[TIME] = MICROSECONDS
+        return origin
+
+    @cached_property
+    def _respaced_s(self) -> np.ndarray:
+        return respace(np.fromiter((sample.t_s for sample in self.origin.samples(Skipped())), float))
+
     def _samples(self, skipped: Skipped) -> Iterator[Sample]:
-        return read_samples(self._table, list(self._columns.values()), self._time_unit, skipped)
+        samples = self.origin.samples(skipped)
+        if not self.respaced:
+            return samples
+        return (each._replace(t_s=float(t_s)) for each, t_s in zip(samples, self._respaced_s, strict=False))
 
     def _blocks(self, skipped: Skipped) -> Iterator[np.ndarray]:
         """Rows of time and values, in SI."""
@@ -133,8 +171,8 @@ class SensorTable(Generic[Batch]):
             steps_s, last_s = np.diff(times_s, prepend=last_s), block[-1].t_s
             if steps_s.max() > _CLOCK_JUMP_S:
                 raise InputError(
-                    f"{self.path}, line {block[steps_s.argmax()].line}: the time jumps ahead by"
-                    f" {steps_s.max():.6g} s: keep only the rows that are on the radio's clock"
+                    f"{self.origin.name}, {skipped.row} {block[steps_s.argmax()].line}: the time jumps ahead"
+                    f" by {steps_s.max():.6g} s: keep only the rows that are on the radio's clock"
                 )
             parts, good = [times_s[:, None]], np.ones(len(block), bool)
             for reading, values in self._in_si(block):
@@ -153,7 +191,7 @@ class SensorTable(Generic[Batch]):
         # Clipped, so that squaring a wild value cannot overflow.
         values = np.clip([sample.values for sample in block], -1e100, 1e100)
         for reading in self._sensor.readings:
-            scales = [self._unit(quantity, reading.setting).in_si for quantity in reading.quantities]
+            scales = [self.origin.units[quantity].in_si for quantity in reading.quantities]
             yield reading, values[:, : len(scales)] * scales
             values = values[:, len(scales) :]
 
@@ -162,15 +200,44 @@ class SensorTable(Generic[Batch]):
         arrays = [np.array(part if part.shape[1] > 1 else part[:, 0]) for part in parts]
         return self._sensor.batch(t_s, np.array(rows[:, 0]), *arrays)
 
-    def _unit(self, quantity: Quantity, setting: str) -> Unit:
-        """The header's word counts first, then the rig's."""
-        wanted = getattr(self._settings, setting, None)
-        set_in_rig = next((unit for unit in quantity.units if unit.name == wanted), None)
-        return self._columns[quantity].unit or set_in_rig or quantity.units[0]
+    def _check_step(self) -> None:
+        bounds_s = self._sensor.step_s
+        if isinstance(self.origin, TableOrigin):
+            self._check_size("the time between samples", self._step_s, bounds_s, TIME, "time_unit")
+        elif not bounds_s[0] <= self._step_s <= bounds_s[1] * (1 + _RATE_TOLERANCE):
+            raise InputError(
+                f"{self.origin.name}: it was logged at {1 / self._step_s:.3g} Hz, but"
+                f" {1 / bounds_s[1]:.3g} to {1 / bounds_s[0]:g} Hz are needed: log it at such a rate, or"
+                f" choose another sources.{self._sensor.key}.topic in rig.yaml"
+            )
+
+    def _check_gravity(self, head: list[Sample], accel_m_s2: np.ndarray) -> None:
+        """Two faults that would otherwise pass for a wrong unit, or for none."""
+        first, second = np.hsplit(np.clip([sample.values for sample in head], -1e100, 1e100), 2)
+        if _holds_gravity(second):
+            return
+        if _holds_gravity(first) and isinstance(self.origin, TableOrigin):
+            at: list[int] = [column.index + 1 for column in self.origin.layout.columns.values()]
+            swapped = zip(IMU.quantities, [at[0], *at[4:], *at[1:4]], strict=True)
+            columns = ", ".join(f"{quantity.name}: {number}" for quantity, number in swapped)
+            raise InputError(
+                f"{self.path}: gravity shows in the columns that were taken for the gyro, so the"
+                " accelerometer probably comes first: name the columns, or set"
+                f" `sources: {{imu: {{columns: {{{columns}}}}}}}` in rig.yaml"
+            )
+        sizes, mean_m_s2 = _sizes(accel_m_s2), float(np.linalg.norm(accel_m_s2.mean(axis=0)))
+        is_steady = mean_m_s2 > 0.9 * np.median(sizes) > 0.5
+        if max(mean_m_s2, np.percentile(sizes, 10)) < GRAVITY_M_S2 / 3 and not is_steady:
+            raise InputError(
+                f"{self.origin.name}: the acceleration is typically {np.median(_sizes(second)):.4g}, with no"
+                " steady part, so gravity seems to have been removed: give the accelerometer's own readings,"
+                " not the linear or free acceleration"
+            )
 
     def _check_reading(self, reading: Reading, values: np.ndarray) -> None:
         # Whoever sets gyro_unit has answered the question, and may really spin that fast.
-        answered = reading.setting == "gyro_unit" and self._settings.gyro_unit is not None
+        stated = self._settings.gyro_unit is not None or "gyro" in self._source.units
+        answered = reading.setting == "gyro_unit" and stated
         bounds = reading.possible if answered else reading.usual
         size = float(np.median(_sizes(values)))
         self._check_size(f"the {reading.name}", size, bounds, reading.quantities[0], reading.setting)
@@ -180,17 +247,18 @@ class SensorTable(Generic[Batch]):
     ) -> None:
         if bounds[0] <= size <= bounds[1]:
             return
-        unit = self._unit(quantity, setting)
+        unit = self.origin.units[quantity]
         written = size / unit.in_si
         likely = next((u for u in quantity.units if bounds[0] <= written * u.in_si <= bounds[1]), None)
-        problem = f"{self.path}: {what} is typically {written:.4g}, which makes no sense in {unit.name}"
+        problem = (
+            f"{self.origin.name}: {what} is typically {written:.4g}, which makes no sense in {unit.name}"
+        )
         if likely is None:
             low, high = (bound / unit.in_si for bound in bounds)
             raise InputError(f"{problem} ({low:g} to {high:g} would): check the columns and their units")
-        cure = f"write [{likely.name}] after the column's name in the header"
-        if self._columns[quantity].unit:
-            cure = f"correct the header to [{likely.name}]"
-        elif setting and likely.name != "mg":
+        cure = self.origin.cure(quantity, likely)
+        unstated = isinstance(self.origin, TableOrigin) and not self.origin.stated_unit(quantity)
+        if unstated and setting and likely.name != "mg":
             cure = f"set `imu: {{{setting}: {likely.name}}}` in rig.yaml, or {cure}"
         raise InputError(f"{problem}. It is probably in {likely.name}: {cure}")
 
@@ -198,7 +266,16 @@ class SensorTable(Generic[Batch]):
         if good < 2 or skipped.counts.total() > 2 * good:
             cause = f" (first at {skipped.first})" if skipped.first else ""
             total = good + skipped.counts.total()
-            raise InputError(f"{self.path}: only {good} of {total} rows can be used, which is too few{cause}")
+            raise InputError(
+                f"{self.origin.name}: only {good} of {total} rows can be used, which is too few{cause}"
+            )
+
+
+def _holds_gravity(vectors: np.ndarray) -> bool:
+    """Whether they are about 1 g long, in any unit, and mostly point one way."""
+    size = float(np.median(_sizes(vectors)))
+    about_1_g = any(0.8 < size * unit.in_si / GRAVITY_M_S2 < 1.25 for unit in ACCEL_UNITS)
+    return about_1_g and bool(np.linalg.norm(vectors.mean(axis=0)) > size / 2)
 
 
 def _sizes(values: np.ndarray) -> np.ndarray:

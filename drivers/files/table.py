@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 
 from drivers.files.text import open_text
@@ -42,6 +42,7 @@ class Table:
             raise InputError(
                 f"{path}: found no rows of numbers{seen}: expected a time and its values, as plain numbers"
             )
+        data = _without_preamble(data)
         self.first_line = data[0][0]
         self.spaced = self._delimiter == " "
         widths = [len(cells) for _, cells in data]
@@ -87,6 +88,13 @@ def _split(text: str, delimiter: str) -> list[str]:
     else:
         cells = text.split(delimiter)
     return [cell.strip().strip("'") for cell in cells]
+
+
+def _without_preamble(data: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """A line such as `rate,200` looks like data, but must not hide the header below it."""
+    if 2 * sum(bool(_NUMBER.fullmatch(cells[0])) for _, cells in data) <= len(data):
+        return data
+    return list(dropwhile(lambda row: row[1][0][:1].isalpha() and row[1][0].lower() != "nan", data))
 
 
 def _count_numbers(cells: list[str]) -> int:

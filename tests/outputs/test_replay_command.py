@@ -13,9 +13,11 @@ import numpy as np
 import pytest
 
 from actors._rig import load_rig
+from cli.main import main
 from marvel import api
 from marvel.rig import Rig
 from tests.docs.pages import blocks
+from tests.files.logs import write_bag
 from tests.outputs.commands import MARVEL, ROOT, marvel, replay, summary_of
 
 UNIX_S = 1_700_000_000
@@ -68,16 +70,45 @@ def test_the_python_api_gives_the_replays_trajectory(recording, inline_run):
 @pytest.mark.parametrize(
     "ending", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL], ids=lambda ending: ending.name
 )
-def test_what_a_stopped_replay_wrote_opens(recording, tmp_path, ending):
+def test_what_a_stopped_replay_wrote_opens(recording, tmp_path, capsys, ending):
     words = ["replay", "--input", recording, "--out", tmp_path, "--runner", "inline", "--set", "pace=0.3"]
     sweeps = tmp_path / "sweeps.csv"
+
+    def begun():
+        return sweeps.exists() and (tmp_path / "progress.json").exists()
+
     with subprocess.Popen([*MARVEL, *words]) as run:
-        while run.poll() is None and not (sweeps.exists() and sweeps.read_text().count("\n") > 8):
+        while run.poll() is None and not (begun() and sweeps.read_text().count("\n") > 8):
             time.sleep(0.05)
         run.send_signal(ending)
-    assert "Never tracked: too few radio fixes" in marvel("evaluate", tmp_path, status=3)
-    if ending != signal.SIGKILL:
-        assert "interrupted" in (tmp_path / "report.html").read_text()
+    assert main(["evaluate", str(tmp_path)]) == 3
+    assert re.search("Never tracked: .*radio fix", capsys.readouterr().out)
+    if ending == signal.SIGKILL:
+        assert main(["report", str(tmp_path)]) == 3
+    summary = summary_of(tmp_path)
+    assert summary["outcome"] == ("killed" if ending == signal.SIGKILL else "interrupted")
+    assert summary["outcome"] in (tmp_path / "report.html").read_text()
+    assert summary["synthesised"] and summary["has_truth"] and "estimator" in summary["nodes"]
+    assert (tmp_path / "progress.json").exists() == (ending == signal.SIGKILL)
+
+
+def test_a_bag_on_a_clock_that_is_minutes_off_gives_the_same_trajectory(recording, inline_run, tmp_path):
+    shift_s = 187.654
+    for name in ("radio.sigmf-meta", "radio.sigmf-data"):
+        (tmp_path / name).symlink_to(recording / name)
+    (tmp_path / "rig.yaml").write_text("radio_start_s: auto\n")
+    imu, baro = (np.loadtxt(recording / name, delimiter=",") for name in ("imu.csv", "baro.csv"))
+    for table in (imu, baro):
+        table[:, 0] = table[:, 0] / 1e9 + shift_s
+    write_bag(
+        tmp_path / "bag", {("/imu", "sensor_msgs/Imu"): imu, ("/air", "sensor_msgs/FluidPressure"): baro}
+    )
+    said = replay(tmp_path, tmp_path / "out")
+    assert "imu: bag, /imu" in said and "from the motion" in said
+    assert load_rig(tmp_path / "out" / "rig_as_used.yaml").radio_start_s == pytest.approx(shift_s, abs=0.04)
+    theirs, ours = (np.loadtxt(out / "trajectory.tum") for out in (tmp_path / "out", inline_run))
+    at_our_times = [np.interp(ours[:, 0] + shift_s, theirs[:, 0], axis) for axis in theirs[:, 1:4].T]
+    assert np.linalg.norm(np.transpose(at_our_times) - ours[:, 1:4], axis=1).mean() < 0.02
 
 
 def test_another_programs_recording_replays_unchanged(recording, tmp_path):
@@ -95,7 +126,7 @@ def test_another_programs_recording_replays_unchanged(recording, tmp_path):
 
     truth = np.loadtxt(recording / "truth.tum")
     truth[:, 0] += UNIX_S
-    np.savetxt(tmp_path / "truth.tum", truth)
+    np.savetxt(tmp_path / "truth.tum", truth, header="t x y z qx qy qz qw")
     (scored,) = json.loads(marvel("evaluate", tmp_path / "out", "--truth", tmp_path / "truth.tum", "--json"))
     assert scored["errors"]["best_fit"]["horizontal_mean_m"] < 0.6
 

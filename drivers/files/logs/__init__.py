@@ -1,0 +1,1 @@
+"""Autopilots' logs and ROS bags, read through their own libraries."""

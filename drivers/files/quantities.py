@@ -1,0 +1,131 @@
+"""What a column can hold: its units, and the names that other programs give it."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from marvel.constants import GRAVITY_M_S2
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    in_si: float
+    spellings: str  # a pattern for the unit without its punctuation: "m/s^2" is "ms2"
+
+
+_PER_SECOND = "(per)?s(ec)?1?"
+TIME_UNITS = (
+    Unit("ns", 1e-9, "ns(ec)?|nano(second)?s"),
+    Unit("us", 1e-6, "us(ec)?|micro(second)?s"),
+    Unit("ms", 1e-3, "ms(ec)?|milli(second)?s"),
+    Unit("s", 1.0, "s|secs?|seconds"),
+)
+RATE_UNITS = (
+    Unit("rad/s", 1.0, f"rad(ians)?{_PER_SECOND}|rad"),
+    Unit("deg/s", math.pi / 180, f"deg(rees)?{_PER_SECOND}|dps"),
+)
+ACCEL_UNITS = (
+    Unit("m/s^2", 1.0, "m(p|per)?s(ec)?[2s]"),
+    Unit("g", GRAVITY_M_S2, "g"),
+    Unit("mg", GRAVITY_M_S2 / 1000, "mg"),
+)
+PRESSURE_UNITS = (
+    Unit("Pa", 1.0, "pa|pascals?"),
+    Unit("hPa", 100.0, "hpa|mbar"),
+    Unit("kPa", 1000.0, "kpa"),
+)
+LENGTH_UNITS = (
+    Unit("m", 1.0, "m|metres|meters"),
+    Unit("cm", 0.01, "cm"),
+    Unit("mm", 0.001, "mm"),
+    Unit("ft", 0.3048, "ft|feet"),
+)
+# Names that fix their unit: Xsens's clock, and MicroStrain's scaled channels.
+IMPLIED_UNITS = {
+    "sampletimefine": Unit("100 us", 1e-4, ""),
+    "scaledaccel[xyz]": ACCEL_UNITS[1],
+    "scaledambientpressure": PRESSURE_UNITS[1],
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Patterns are for a name in lower case, without punctuation or unit."""
+
+    name: str
+    group: str  # the vector that it is a part of, or its own name
+    spellings: tuple[str, ...]  # the best first, where a header has several
+    likeness: str = "(?!)"  # names that are not known, but point to it
+    units: tuple[Unit, ...] = ()  # the first is assumed where none is stated
+
+    def unit(self, text: str) -> Unit | None:
+        return next((unit for unit in self.units if re.fullmatch(unit.spellings, plain(text))), None)
+
+
+def plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text.replace("°", "deg")).lower().replace("\u03bc", "u")
+    return re.sub(r"[\x00-/:-@\[-`{-\x7f\u2212\xb7]", "", text)
+
+
+def _axes(
+    group: str, spellings: str, likeness: str, units: tuple[Unit, ...] = (), order: str = "xyz"
+) -> list[Quantity]:
+    """A vector's columns, with the axis after the name or before it, or numbered from 0 in `order`."""
+    prefix, unit = "(field)?(imu|pose|transform)*", "|".join(unit.spellings for unit in units)
+    numbered = f"({spellings.lstrip('|')})({unit})?"
+    return [
+        Quantity(
+            f"{group}_{axis}",
+            group,
+            (f"{prefix}(({spellings}){axis}|{axis}({spellings})|{numbered}{order.index(axis)})",),
+            f".*({likeness}).*{axis}|{axis}.*({likeness}).*",
+            units,
+        )
+        for axis in sorted(order, key="xyzw".index)
+    ]
+
+
+TIME = Quantity(
+    "time",
+    "time",
+    (
+        # The sensor's own stamp comes before the time at which a logger got it.
+        "(field)?headerstamp|sampletimefine|time(boot)?[um]s(ec)?",
+        "(field)?(header|unix|imu|sample)?(ts|time|stamp|timestamp)",
+        "(field)?(header|unix|imu|sample)?t",
+    ),
+    ".*(time|stamp).*",
+    TIME_UNITS,
+)
+GYRO = _axes(
+    "gyro",
+    "w|wrss|g|gyro?|gyroscope|scaledgyro|omega|ang(ular)?(rate|vel|velocity)",
+    "gyr|angular|omega",
+    RATE_UNITS,
+)
+ACCEL = _axes(
+    "accel",
+    "a|arss|f|accl?|accel|accelerometer|scaledaccel|(linear)?acceleration|specificforce",
+    "acc",
+    ACCEL_UNITS,
+)
+PRESSURE = Quantity(
+    "pressure",
+    "pressure",
+    ("(field)?(abs|air|baro|fluid|static|scaledambient)?press(ure)?(abs)?", "p|baro"),
+    ".*press.*",
+    PRESSURE_UNITS,
+)
+DISTANCE = Quantity(
+    "distance",
+    "distance",
+    ("(field)?((current)?distance|dist|range|rangefinder)", "d"),
+    ".*(dist|range).*",
+    LENGTH_UNITS,
+)
+POSITION = _axes("position", "|p|t|prsr|pos|position|translation", "pos(?!e)|transl", LENGTH_UNITS)
+QUATERNION = _axes(
+    "quat", "q|qrs|quatq?|quaternion|orientation|rot|rotation", "quat|orient|rot", order="wxyz"
+)
