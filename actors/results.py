@@ -10,7 +10,6 @@ from actors._rig import load_rig
 from drivers.files.origins import Origin
 from drivers.files.run_writer import RunWriter
 from drivers.files.samples import Skipped
-from drivers.files.truth import find_truth, read_poses, truths_not_taken
 from graph import node
 from graph.node import Input, Node
 from marvel.messages import ChirpValues, Fix, States, TruthBatch, Update
@@ -42,10 +41,12 @@ class Results(Node):
     @classmethod
     def describe(cls, params: Params) -> list[str]:
         """What `marvel check` says was found and chosen."""
-        if origin := _find_truth(params):
-            return [f"truth: {origin.describe()}"]
         if params.truth is None:
             return []
+        from drivers.files.truth import truths_not_taken
+
+        if origin := _find_truth(params):
+            return [f"truth: {origin.describe()}"]
         unused = ", ".join(truths_not_taken(params.truth.parent, load_rig(params.rig).sources))
         return ["truth: none" + (f" (sources.truth.topic in rig.yaml can name {unused})" if unused else "")]
 
@@ -58,6 +59,8 @@ class Results(Node):
         self.truth = None
         self.glance = Glance()
         if "truth" not in self.context.connected and (origin := _find_truth(self.params)):
+            from drivers.files.truth import read_poses
+
             skipped = Skipped()
             self.truth = read_poses(origin, self.rig.sources.truth, skipped)
             if not origin.is_plain:
@@ -121,4 +124,8 @@ class Results(Node):
 
 def _find_truth(params: Results.Params) -> Origin | None:
     sources = load_rig(params.rig).sources
-    return find_truth(params.truth, sources) if params.truth else None
+    if params.truth is None:
+        return None
+    from drivers.files.truth import find_truth  # with SciPy, which is slow to import
+
+    return find_truth(params.truth, sources)

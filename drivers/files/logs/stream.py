@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from drivers.mavlink.frames import FRD_R_AIRFRAME, NED_R_WORLD
 
@@ -48,6 +47,8 @@ def imu_from_frd(times_s: ArrayLike, gyro_rad_s: ArrayLike, accel_m_s2: ArrayLik
 
 def poses_from_ned(times_s: ArrayLike, ned_m: ArrayLike, quat_wxyz: ArrayLike) -> np.ndarray:
     """From poses of a forward-right-down body. A quaternion that is none stays so, to be counted later."""
+    from scipy.spatial.transform import Rotation  # slow to import, and `check` seldom needs it
+
     quat_xyzw = np.roll(np.array(quat_wxyz, float), -1, axis=1)
     sound = np.abs(np.linalg.norm(quat_xyzw, axis=1) - 1) < 0.02
     if sound.any():
@@ -57,6 +58,8 @@ def poses_from_ned(times_s: ArrayLike, ned_m: ArrayLike, quat_wxyz: ArrayLike) -
 
 
 def wxyz_from_angles(roll_pitch_yaw_rad: np.ndarray) -> np.ndarray:
+    from scipy.spatial.transform import Rotation
+
     quat_wxyz = Rotation.from_euler("xyz", np.nan_to_num(roll_pitch_yaw_rad)).as_quat(scalar_first=True)
     return np.where(np.isfinite(roll_pitch_yaw_rad).all(axis=1)[:, None], quat_wxyz, np.nan)
 
