@@ -78,6 +78,7 @@ class Phases:
     removed_hz: np.ndarray  # (tags,) the frequency that was taken out
     coarse_range_m: np.ndarray  # (tags,) of the strongest path; settles which wrap of range is meant
     chirps: ChirpValues
+    coarse_cosines: np.ndarray | None = None  # of the vehicle, to the array's axes; settles which lobe
 
 
 @dataclass(frozen=True)

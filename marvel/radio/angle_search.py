@@ -21,6 +21,13 @@ MIN_ENERGY = 30.0
 DIRECT_SHARE = 0.55
 # Anything further ahead of the strongest path than this is a late reflection that has wrapped round.
 MAX_LEAD_M = 20.0
+# Paths nearer than this share of the band's resolution cannot be put in order.
+RESOLVED = 0.4
+# Amplitudes that differ between antennas by less than about the first factor tell of reflections, and are
+# kept. Larger differences are put down to the antennas' gains, and taken out up to the second.
+FREE_LEVEL, MAX_LEVELLING = 1.17, 1.6
+# A tag this far under one with a third of its shift may be only that one's harmonic.
+HARMONIC_DB = 18.0
 # Steps of Gauss-Newton after each new path, and the damping that keeps close paths from running away.
 STEPS, DAMPING = 2, 0.01
 
@@ -29,11 +36,12 @@ class AngleSearch:
     def __init__(self, rig: Rig, backend: Backend, step_deg: float = STEP_DEG, paths: int = PATHS) -> None:
         self._backend = backend
         self._paths = paths
-        self._array = AntennaArray(rig.rx_antennas_m)
+        self._array = AntennaArray(rig.rx_antennas_m, rig.wavelength_m)
         carriers_hz = rig.chirp_carriers_hz
         self._range_slope = -4 * np.pi * (carriers_hz - carriers_hz.mean()) / LIGHT_M_S
         # The way back, which alone carries the angle, is at the tag's shifted frequency.
         self._back_scale = 1 + rig.shifts_hz / carriers_hz.mean()
+        self._harmonic_of = np.isclose(rig.shifts_hz[:, None], 3 * rig.shifts_hz)
         along_m = rig.rx_antennas_m @ self._array.axes.T
         times_s = rig.chirp_middles_s - rig.chirp_middles_s.mean()
         # A path's phase is linear in its coordinates: range, frequency, and a cosine per axis.
@@ -45,6 +53,7 @@ class AngleSearch:
         self._units = 1 / np.sqrt((slopes**2).mean(axis=0))  # coordinates that turn the phase by 1 rad rms
         self._slopes = backend.upload((slopes * self._units).T)
 
+        self._resolved_m = RESOLVED * LIGHT_M_S / (2 * np.ptp(carriers_hz))
         wrap_m = LIGHT_M_S / (2 * np.diff(np.unique(carriers_hz)).min())
         reach_m = min(wrap_m / 2, 35.0)
         ranges_m = np.arange(-reach_m, reach_m, LIGHT_M_S / (10 * np.ptp(carriers_hz)))
@@ -54,6 +63,7 @@ class AngleSearch:
         self._delays = backend.upload(delays.astype(np.complex64))
         self._steering = backend.upload(steering.astype(np.complex64))
         self._grid_ranges = backend.upload(np.c_[ranges_m, np.zeros_like(ranges_m)] / self._units[:2])
+        self._cosines = cosines
         self._grid_cosines = backend.upload(cosines / self._units[2:])
         self._damping = [
             backend.upload(DAMPING * len(slopes) * np.eye(count * (2 + len(self._units))))
@@ -62,26 +72,32 @@ class AngleSearch:
 
     def __call__(self, phases: Phases) -> Paths:
         values = phases.values * np.exp(-1j * np.outer(phases.coarse_range_m, self._range_slope))[..., None]
+        values = _levelled(values)
         count = np.maximum(np.count_nonzero(values, axis=(1, 2)), 1)
         power = np.maximum((np.abs(values) ** 2).sum(axis=(1, 2)) / count, 1e-30)
-        found = self._backend.download(self._fit(self._backend.upload(values / power[:, None, None] ** 0.5)))
-        strength, amplitudes, coordinates = (
-            abs(found[..., 0]),
-            found[..., 1],
-            found[..., 2:].real * self._units,
-        )
+        lobe = self._in_lobe(self._cosines, phases).astype(np.float32)
+        # One transfer to the device carries both.
+        packed = self._backend.upload(np.r_[(values / power[:, None, None] ** 0.5).ravel(), lobe])
+        xp = self._backend.xp
+        found = self._fit(xp.reshape(packed[: values.size], values.shape), xp.real(packed[values.size :]))
+        found = self._backend.download(found)
+        strength, amplitudes = abs(found[..., 0]), found[..., 1]
+        coordinates = found[..., 2:].real * self._units
 
-        strong = strength >= DIRECT_SHARE * strength.max(axis=1, keepdims=True)
-        strongest_m = np.take_along_axis(coordinates[..., 0], strength.argmax(axis=1, keepdims=True), axis=1)
-        strong &= coordinates[..., 0] > strongest_m - MAX_LEAD_M
         # Two close paths can cancel, each large, in mere noise; the matched filter is not fooled by that.
-        strong &= np.minimum(strength, abs(amplitudes)) ** 2 * (power * count)[:, None] > MIN_ENERGY
-        direct = np.arange(len(values)), np.where(strong, coordinates[..., 0], np.inf).argmin(axis=1)
+        sure = np.minimum(strength, abs(amplitudes))
+        strong = self._candidates(strength, coordinates, phases)
+        strong &= sure**2 * (power * count)[:, None] > MIN_ENERGY
+        ranges_m = np.where(strong, coordinates[..., 0], np.inf)
+        earliest = ranges_m <= ranges_m.min(axis=1, keepdims=True) + self._resolved_m
+        direct = np.arange(len(values)), (sure * earliest).argmax(axis=1)
         amplitude, coordinate = amplitudes[direct], coordinates[direct]
         # With under half of the chirps, or one antenna, range or angle would be a guess.
         present = values != 0
         enough = 2 * present.any(axis=2).sum(axis=1) > values.shape[1]
         enough &= present.any(axis=1).sum(axis=1) > 1
+        snr_db = 10 * np.log10(np.abs(amplitude) ** 2 * power + 1e-30)
+        enough &= ~(self._harmonic_of & (snr_db[:, None] < snr_db - HARMONIC_DB)).any(axis=1)
         heard = np.where(strong.any(axis=1) & enough, 1.0, np.nan)
         direction = self._array.directions(coordinate[:, 2:] / self._back_scale[:, None])
         return Paths(
@@ -91,13 +107,27 @@ class AngleSearch:
             elevation_rad=heard * (np.arcsin(direction[:, 2]) if self._array.sees_elevation else np.nan),
             frequency_hz=heard * (phases.removed_hz + coordinate[:, 1]),
             phase_rad=heard * np.angle(amplitude),
-            snr_db=heard * 10 * np.log10(np.abs(amplitude) ** 2 * power + 1e-30),
+            snr_db=heard * snr_db,
             purity=heard * np.minimum(np.abs(amplitude) ** 2, 1),
             chirps=phases.chirps,
             reflections=_reflections(strength, coordinates, direct[1]),
         )
 
-    def _fit(self, values: Any) -> Any:
+    def _in_lobe(self, cosines: np.ndarray, phases: Phases) -> np.ndarray:
+        if phases.coarse_cosines is None:
+            return np.ones(cosines.shape[:-1], bool)
+        return self._array.same_lobe(cosines, phases.coarse_cosines)
+
+    def _candidates(self, strength: np.ndarray, coordinates: np.ndarray, phases: Phases) -> np.ndarray:
+        """(tags, paths): those that could be the direct one. The first was sought in the vehicle's lobe."""
+        lead_m = coordinates[:, :1, 0] - coordinates[..., 0]
+        in_lobe = self._in_lobe(coordinates[..., 2:], phases)
+        strong = strength >= DIRECT_SHARE * (strength * in_lobe).max(axis=1, keepdims=True)
+        # The lobe may be a mirror's, if that is stronger than the direct path; but then it is clearly later.
+        mirrored = (lead_m > 2 * self._resolved_m) & in_lobe[:, :1]
+        return strong & (lead_m < MAX_LEAD_M) & (in_lobe | mirrored)
+
+    def _fit(self, values: Any, lobe: Any) -> Any:
         """From (tags, chirps, antennas) at unit power to (tags, paths, two amplitudes and coordinates)."""
         xp = self._backend.xp
         tags = values.shape[0]
@@ -107,7 +137,8 @@ class AngleSearch:
         left = wanted
         amplitudes, coordinates = wanted[:, :0, :1], xp.real(wanted[:, :0, : self._slopes.shape[0]])
         for number in range(1, self._paths + 1):
-            coordinates = xp.concat([coordinates, self._strongest(xp.reshape(left, values.shape))], axis=1)
+            strongest = self._strongest(xp.reshape(left, values.shape), lobe if number == 1 else 1.0)
+            coordinates = xp.concat([coordinates, strongest], axis=1)
             waves = self._waves(coordinates, present)
             newest = xp.sum(left * xp.conj(waves[:, -1:, :]), axis=2, keepdims=True) / count
             amplitudes = xp.concat([amplitudes, newest], axis=1)
@@ -131,14 +162,24 @@ class AngleSearch:
     def _waves(self, coordinates: Any, present: Any) -> Any:
         return present * self._backend.xp.exp(1j * (coordinates @ self._slopes))
 
-    def _strongest(self, values: Any) -> Any:
+    def _strongest(self, values: Any, weights: Any) -> Any:
         """The coordinates (tags, 1, n) of the grid's highest point."""
         xp = self._backend.xp
-        beams = xp.abs(self._delays @ xp.astype(values, xp.complex64) @ self._steering)
+        beams = xp.abs(self._delays @ xp.astype(values, xp.complex64) @ self._steering) * weights
         best = xp.argmax(xp.reshape(beams, (values.shape[0], -1)), axis=1)
         ranges = xp.take(self._grid_ranges, best // beams.shape[2], axis=0)
         cosines = xp.take(self._grid_cosines, best % beams.shape[2], axis=0)
         return xp.concat([ranges, cosines], axis=1)[:, None, :]
+
+
+def _levelled(values: np.ndarray) -> np.ndarray:
+    """With every antenna as strong as the others, within limits. Unequal gains would be fitted as paths."""
+    count = np.count_nonzero(values, axis=1, keepdims=True)
+    power = (np.abs(values) ** 2).sum(axis=1, keepdims=True)
+    mean = power.sum(axis=2, keepdims=True) / np.maximum(count.sum(axis=2, keepdims=True), 1)
+    gains = np.sqrt(mean * count / (power + 1e-30)).clip(1 / MAX_LEVELLING, MAX_LEVELLING)
+    uneven = (np.abs(np.log(gains) * (count > 0)).max(axis=2, keepdims=True) / np.log(FREE_LEVEL)) ** 4
+    return values * gains ** (uneven / (1 + uneven))
 
 
 def _reflections(strength: np.ndarray, coordinates: np.ndarray, direct: np.ndarray) -> np.ndarray:

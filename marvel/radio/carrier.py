@@ -4,7 +4,6 @@ import numpy as np
 
 from marvel.messages import Fix, Paths
 from marvel.radio.doppler import ClockFromTones
-from marvel.radio.lobes import LobeKeeper
 from marvel.rig import Rig
 
 # The phase must land this near to where the frequency says, or the count of whole turns is in doubt.
@@ -26,7 +25,6 @@ class CarrierTracker:
         self._hz_per_ppm = rig.shifts_hz * 1e-6
         self._clock = ClockFromTones(rig)
         self._clock_ppm, self._clock_variance = 0.0, 20.0**2
-        self._keep_lobe = LobeKeeper(rig)
         self._epoch_s = np.nan
         self._cycles = np.full(len(rig.tags), np.nan)
         self._frequency_hz = np.full(len(rig.tags), np.nan)
@@ -35,7 +33,6 @@ class CarrierTracker:
         self._lock = np.full(len(rig.tags), first_lock)
 
     def __call__(self, paths: Paths) -> Fix:
-        paths = self._keep_lobe(paths)
         epoch_s = paths.t_s + paths.chirps.late_s - self._rig.epoch_lag_s
         heard = np.isfinite(paths.range_m)
         wrapped = paths.phase_rad / (2 * np.pi)

@@ -5,11 +5,13 @@ import numpy as np
 from marvel.constants import LIGHT_M_S
 from marvel.errors import InputError
 from marvel.messages import ChirpValues, Phases
+from marvel.radio.focus import Focus
 from marvel.radio.health import without_deaf_antennas
 from marvel.radio.peaks import peak_position
 from marvel.rig import Rig
 
 MAX_RANGE_M = 120.0
+_LONG_AGO_SWEEPS = 1000
 # How much of the power against range is kept from sweep to sweep, and how far a tag may be from its peak.
 PROFILE_MEMORY, TAGS_WITHIN_M = 0.75, 5.0
 # How far the tone within a chirp may be off, as a share of the chirp rate.
@@ -60,6 +62,7 @@ class DopplerRemover:
         self._correction = calibration_phasors(rig)
         # A slow chirp hardly tells a range from its wraps. A tie then goes to the nearer.
         self._nearer = np.exp(-self._ranges_m / 700)
+        self._focus = Focus(rig)
         self._profile, self._index = np.zeros(len(self._ranges_m)), -1
 
     def __call__(self, chirps: ChirpValues) -> Phases:
@@ -71,7 +74,9 @@ class DopplerRemover:
         steady = values * np.exp(-2j * np.pi * np.outer(chirps.tone_hz, self._times_s))[..., None]
         sums = self._trials @ steady.transpose(1, 2, 0).reshape(count, -1).astype(np.complex64)
         power = (sums.real**2 + sums.imag**2).T.reshape(antennas, tags, len(self._ranges_m), -1).sum(axis=0)
-        best = self._best_ranges(power.max(axis=2), chirps.index)
+        sweeps = chirps.index - self._index if chirps.index > self._index else _LONG_AGO_SWEEPS
+        self._index = chirps.index
+        best, range_m = self._best_ranges(power.max(axis=2), sweeps)
         error_hz = np.interp(
             peak_position(power[np.arange(tags), best]), np.arange(len(self._errors_hz)), self._errors_hz
         )
@@ -82,19 +87,18 @@ class DopplerRemover:
         doppler_hz = frequency_hz - clock_ppm * self._hz_per_ppm
         cycles = (frequency_hz[:, None] + np.outer(doppler_hz, self._stretch)) * self._times_s
         values = values * np.exp(-2j * np.pi * cycles)[..., None]
-        return Phases(chirps.t_s, values, frequency_hz, self._ranges_m[best], chirps)
+        values, cosines = self._focus(values, self._ranges_m[best], range_m, sweeps)
+        return Phases(chirps.t_s, values, frequency_hz, self._ranges_m[best], chirps, cosines)
 
-    def _best_ranges(self, power: np.ndarray, index: int) -> np.ndarray:
-        """Each tag's peak near the range that all tags, and the last few sweeps, agree on.
+    def _best_ranges(self, power: np.ndarray, sweeps: int) -> tuple[np.ndarray, float]:
+        """Each tag's peak near the range that all tags, and the last few sweeps, agree on; and that range.
 
         Alone, a tag in a fade often takes a reflection or a sidelobe.
         """
-        kept = PROFILE_MEMORY ** (index - self._index) if index > self._index else 0.0
-        self._profile, self._index = kept * self._profile + power.sum(axis=0), index
-        near = (
-            np.abs(self._ranges_m - self._ranges_m[(self._profile * self._nearer).argmax()]) < TAGS_WITHIN_M
-        )
-        return (power * near).argmax(axis=1)
+        self._profile = PROFILE_MEMORY**sweeps * self._profile + power.sum(axis=0)
+        peak = peak_position(self._profile[None] * self._nearer)[0]
+        range_m = float(np.interp(peak, np.arange(len(self._ranges_m)), self._ranges_m))
+        return (power * (np.abs(self._ranges_m - range_m) < TAGS_WITHIN_M)).argmax(axis=1), range_m
 
 
 def calibration_phasors(rig: Rig) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The receiver on a real radio's samples. See docs/receiver.md."""
