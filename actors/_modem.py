@@ -11,6 +11,10 @@ MODEM_FAULTS = {
     "disconnects": "the modem was unplugged",
     "bad_frames": "damaged frames from the modem",
     "modem_errors": "the modem reported errors",
+    "interference_reports": (
+        "the modem reports interference, and sends nothing while it lasts: move its antenna away from the "
+        "terminal's transmit antenna, or change frequency_hz"
+    ),
 }
 
 

@@ -45,6 +45,7 @@ class LinkSender(Node):
             maxlen=(MAX_PACKET_BYTES - layout.packet_bytes(0)) // layout.record_bytes
         )
         self._unsent = 0
+        self._had_fix = bool(self.context.restarts)
         self._sender = Sender(self.params.link_id, session=secrets.randbits(16))
         self._faults = FaultReporter(self.context, _FAULTS)
         self._modem = RNode(self.params.device, self.params, self.params.power_dbm)
@@ -55,9 +56,13 @@ class LinkSender(Node):
 
     def on_fixes(self, fix: Fix) -> None:
         if abs(time.time() - fix.epoch_s) > MAX_AGE_S:
+            if self._had_fix:  # a stall, and no mistake in the graph
+                self._unsent += 1
+                return
             raise InputError(
                 "the link needs fixes stamped by this computer's clock: feed it from a live radio"
             )
+        self._had_fix = True
         if self.params.transmit and fix.index % self.params.every == 0:
             self._unsent += len(self._waiting) == self._waiting.maxlen
             self._waiting.append(fix)
@@ -76,4 +81,5 @@ class LinkSender(Node):
             modem.send(self._sender.pack(self._waiting, time.time(), modem.previous_took_ms))
             self._waiting.clear()
         self._faults.report(self.summary())
-        self.context.show(modem.problem and f"the modem {modem.problem}")
+        jammed = "" if modem.interference_dbm is None else f"interference at {modem.interference_dbm} dBm"
+        self.context.show(f"the modem {modem.problem}" if modem.problem else jammed)

@@ -9,13 +9,14 @@ from typing import Any
 from actors._device import POLL_S, FaultReporter
 from actors._rig import load_rig
 from drivers.usrp.radio import UsrpRadio
-from drivers.usrp.settings import UsrpSettings, make_plan
+from drivers.usrp.settings import UsrpSettings, input_danger, make_plan
 from graph.node import Node, Params
 from marvel.messages import IqSweep
 
+_MAX_WARNINGS = 100
 _FAULTS = {
     "overflows": "the USRP overflowed, as this computer read too slowly",
-    "dropped_packets": "the network dropped samples: check its MTU and buffers",
+    "dropped_packets": "the network dropped samples: check its MTU, net.core.rmem_max and net.core.wmem_max",
     "stream_errors": "UHD reported errors in the stream",
     "stalls": "the USRP stalled, and its stream was restarted",
     "lost_slots": "chirps were lost or late, and were left out",
@@ -30,7 +31,7 @@ class UsrpParams(UsrpSettings, Params):
 
 
 class Usrp(Node):
-    """Sends hopping chirps and receives every antenna, with X310s on one external clock."""
+    """Sends hopping chirps and receives every antenna, with one or more X310s, or a B210."""
 
     Params = UsrpParams
     outputs = {"iq": IqSweep}
@@ -43,9 +44,12 @@ class Usrp(Node):
         self._rig = load_rig(self.params.rig)
         self._radio = UsrpRadio(self.params, self._rig)
         self._faults = FaultReporter(self.context, _FAULTS)
+        self._warned: set[str] = set()
         self._first_index: int | None = None
         if not self.params.transmit:
             self.context.warn("only listening: no tag can be heard until you set transmit: true")
+        elif danger := input_danger(self.params, self._rig):
+            self.context.warn(danger)
 
     def poll(self) -> bool:
         if self._first_index is None:
@@ -59,6 +63,10 @@ class Usrp(Node):
         else:
             self.context.wake_at(time.time() + POLL_S)
         self._faults.report(self._radio.counts())
+        for warning in self._radio.take_warnings():
+            if warning not in self._warned and len(self._warned) < _MAX_WARNINGS:
+                self._warned.add(warning)
+                self.context.warn(warning)
         return True
 
     def stop(self) -> None:

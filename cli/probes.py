@@ -18,8 +18,12 @@ Line = tuple[str, str, str]  # level, subject, detail
 Findings = Iterator[tuple[str, str]]  # level, detail
 
 _IMU_SAMPLES = 30
-_SOCKET_BUFFER = Path("/proc/sys/net/core/rmem_max")
+_SOCKET_BUFFERS = {
+    Path("/proc/sys/net/core/rmem_max"): "samples",
+    Path("/proc/sys/net/core/wmem_max"): "chirps",
+}
 _SOCKET_BUFFER_BYTES = 33_554_432
+_UHD_LOG_S = 0.2
 
 
 def probe_graph(graph: Graph) -> Iterator[Line]:
@@ -50,17 +54,30 @@ def probe_uhd(python: str) -> Findings:
 
 def _usrp(params: Any, outputs: set[str]) -> Findings:
     from drivers.usrp.radio import UsrpRadio
+    from drivers.usrp.settings import input_danger
 
     rig = load_rig(params.rig)
     if rig.calibration is None:
         yield NOTE, f"{params.rig} has no calibration: run `marvel calibrate`"
     if not params.transmit:
         yield NOTE, "transmit is false, so no tag will be heard"
-    if _SOCKET_BUFFER.exists() and int(_SOCKET_BUFFER.read_text()) < _SOCKET_BUFFER_BYTES:
-        yield NOTE, f"small socket buffers lose samples: sysctl -w net.core.rmem_max={_SOCKET_BUFFER_BYTES}"
+    if danger := input_danger(params, rig):
+        yield FAIL, danger
+    for path, lost in _SOCKET_BUFFERS.items():
+        if params.model == "x310" and path.exists() and int(path.read_text()) < _SOCKET_BUFFER_BYTES:
+            yield (
+                NOTE,
+                f"small socket buffers lose {lost}: sysctl -w net.core.{path.name}={_SOCKET_BUFFER_BYTES}",
+            )
     yield from probe_uhd(params.python)
-    UsrpRadio(params.model_copy(update={"transmit": False}), rig).close()
-    yield OK, f"{len(params.addresses)} USRPs share a reference and a time"
+    with contextlib.closing(UsrpRadio(params.model_copy(update={"transmit": False}), rig)) as radio:
+        time.sleep(_UHD_LOG_S)
+        yield from ((NOTE, warning) for warning in radio.take_warnings())
+    if len(params.addresses) > 1:
+        yield OK, f"{len(params.addresses)} USRPs share a reference and a time"
+    else:
+        clock = "an external" if radio.plan.external_clock else "its own"
+        yield OK, f"the {params.model.upper()} runs on {clock} clock"
 
 
 def _microstrain(params: Any, outputs: set[str]) -> Findings:

@@ -16,6 +16,7 @@ _DATA, _FREQUENCY, _BANDWIDTH, _POWER, _SPREADING, _CODING, _RADIO = range(7)
 _DETECT, _RSSI, _SNR, _CHANNEL_USE, _BACKOFF, _RESET, _ERROR = 0x08, 0x23, 0x24, 0x25, 0x28, 0x55, 0x90
 _DETECT_REQUEST, _DETECT_REPLY, _QUERY = b"\x73", b"\x46", b"\xff"
 _RSSI_OFFSET_DB = 157
+_NO_INTERFERENCE = 0xFF
 _SIGNAL_REPORT_BYTES = 8  # RSSI and SNR, which precede each packet
 _FREQUENCY_STEP_HZ = 62  # the chip rounds to its synthesiser's step
 _CHECK_S = 1.0
@@ -51,6 +52,7 @@ class RNode:
 
     def __init__(self, device: str, lora: LoRa, power_dbm: int = 2) -> None:
         self.rssi_dbm: int | None = None
+        self.interference_dbm: int | None = None
         self.snr_db: float | None = None
         self.previous_took_ms = NEVER_TIMED
         self._lora = lora
@@ -70,7 +72,12 @@ class RNode:
         self._backoff_slots = _LONGEST_BACKOFF_SLOTS
         self._in_modem_since_s: float | None = None
         self._check_at_s = self._free_at_s = self._due_out_s = self._read_at_s = 0.0
-        self._counts = {"packets_sent": 0, "packets_received": 0, "modem_errors": 0}
+        self._counts = {
+            "packets_sent": 0,
+            "packets_received": 0,
+            "modem_errors": 0,
+            "interference_reports": 0,
+        }
 
     @property
     def problem(self) -> str:
@@ -165,6 +172,10 @@ class RNode:
             self.snr_db = int.from_bytes(body[:1], signed=True) / 4
         elif command == _CHANNEL_USE and len(body) in (8, 11):
             self._take_airtime(int.from_bytes(body[:2]))
+            # The last byte is the strength of a signal that is no LoRa packet, and that it waits for.
+            jammed = len(body) == 11 and body[10] != _NO_INTERFERENCE
+            self.interference_dbm = body[10] - _RSSI_OFFSET_DB if jammed else None
+            self._counts["interference_reports"] += jammed
         elif command == _BACKOFF and len(body) == 3:
             self._backoff_slots = body[2] + 1
         elif command == _ERROR:

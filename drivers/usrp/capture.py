@@ -12,12 +12,13 @@ import numpy as np
 
 from drivers.usrp.device import Device, Refusal, import_uhd
 from drivers.usrp.hopper import Hopper
-from drivers.usrp.wire import Plan, Wire
+from drivers.usrp.wire import Outbox, Plan, Wire
 
 _START_LEAD_S = 0.3
 _STALL_S = 1.0
 _EXIT_GRACE_S = 2.0
 _FULL_SCALE = 32767
+_OUTBOX_MESSAGES = 200  # about a second
 
 
 def main(socket_number: int) -> None:
@@ -39,7 +40,7 @@ def main(socket_number: int) -> None:
         wire.send("ready")
         go.wait()
         if not stop.is_set():
-            _stream(device, plan, wire, stop)
+            _stream(device, plan, Outbox(wire, _OUTBOX_MESSAGES), stop)
 
 
 def _obey_parent(wire: Wire, go: threading.Event, stop: threading.Event) -> None:
@@ -54,7 +55,7 @@ def _obey_parent(wire: Wire, go: threading.Event, stop: threading.Event) -> None
     os._exit(1)  # stuck in UHD
 
 
-def _stream(device: Device, plan: Plan, wire: Wire, stop: threading.Event) -> None:
+def _stream(device: Device, plan: Plan, wire: Outbox, stop: threading.Event) -> None:
     start_s = round(device.now_s() + _START_LEAD_S + plan.hops_ahead * plan.slot_s, 2)
     hopper = Hopper(device, plan, wire, start_s)
     hopping = threading.Thread(target=_hop, args=(hopper, plan.slot_s, stop))
@@ -70,22 +71,21 @@ def _stream(device: Device, plan: Plan, wire: Wire, stop: threading.Event) -> No
 
 def _hop(hopper: Hopper, period_s: float, stop: threading.Event) -> None:
     try:
-        with contextlib.suppress(ConnectionError):
-            while not stop.is_set():
-                hopper.step()
-                stop.wait(period_s)
+        while not stop.is_set():
+            if not hopper.step():
+                stop.wait(period_s / 2)
     finally:
         stop.set()
 
 
 def _receive(
-    device: Device, plan: Plan, wire: Wire, hopper: Hopper, start_s: float, stop: threading.Event
+    device: Device, plan: Plan, wire: Outbox, hopper: Hopper, start_s: float, stop: threading.Event
 ) -> None:
     """Pass on each block with the number of its first sample, taken from its time stamp."""
     types = device.uhd.types
     metadata, codes = types.RXMetadata(), types.RXMetadataErrorCode
-    # The binding fills nothing but a whole contiguous complex64 array, and does not say so.
-    buffer = np.empty((plan.antennas, plan.slot_samples), np.complex64)
+    # The binding fills nothing but a whole contiguous array of the stream's type, and does not say so.
+    buffer = np.empty((plan.antennas, plan.slot_samples), device.sample_type)
     expected_s = start_s
     while not stop.is_set():
         count = device.rx_stream.recv(buffer, metadata, 0.1)
@@ -111,6 +111,9 @@ def _receive(
 
 
 def _integers(block: np.ndarray) -> np.ndarray:
-    """(antennas, n) complex to (antennas, 2 n) int16: exactly what crossed the cable."""
-    scaled = np.ascontiguousarray(block).view(np.float32) * np.float32(_FULL_SCALE)
-    return np.rint(scaled, out=scaled).clip(-_FULL_SCALE, _FULL_SCALE, out=scaled).astype(np.int16)
+    """(antennas, n) samples to (n, antennas) pairs of int16, each as one word: what crossed the cable."""
+    if block.dtype == np.complex64:
+        scaled = np.ascontiguousarray(block).view(np.float32) * np.float32(_FULL_SCALE)
+        np.rint(scaled, out=scaled).clip(-_FULL_SCALE, _FULL_SCALE, out=scaled)
+        block = scaled.astype(np.int16).view(np.int32)
+    return np.stack(list(block), axis=1)

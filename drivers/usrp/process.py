@@ -1,9 +1,12 @@
 """Starts and ends the capture process."""
 
 import contextlib
+import os
+import re
 import socket
 import subprocess
 import threading
+import time
 from collections import deque
 from dataclasses import asdict
 from pathlib import Path
@@ -18,6 +21,9 @@ _BOOTSTRAP = (
 )
 _READY_S = 120.0
 _EXIT_S = 5.0
+_LOG_LINES, _LONGEST_COMPLAINT = 20, 2000
+_LINES_WITHIN_S = 0.1
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
 class CaptureProcess:
@@ -31,6 +37,8 @@ class CaptureProcess:
                 self._process = subprocess.Popen(
                     [python, "-c", _BOOTSTRAP, str(Path(__file__).parents[2]), str(theirs.fileno())],
                     pass_fds=[theirs.fileno()],
+                    # We count overflows ourselves, and UHD's letters for them would garble its lines.
+                    env={**os.environ, "UHD_LOG_FASTPATH_DISABLE": "1"},
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,
@@ -41,7 +49,9 @@ class CaptureProcess:
                 raise InputError(
                     f"cannot run {python} ({error.strerror}): set `python` to one with uhd"
                 ) from None
-        self._log: deque[bytes] = deque(maxlen=4)
+        self._log: deque[str] = deque(maxlen=_LOG_LINES)
+        self._complaints: deque[str] = deque(maxlen=_LOG_LINES)
+        self._complained_s = 0.0
         self._logging = threading.Thread(target=self._keep_log, daemon=True)
         self._logging.start()
         try:
@@ -52,8 +62,12 @@ class CaptureProcess:
 
     def last_words(self) -> str:
         """How the process ended. Call after `close`."""
-        output = " ".join(b"".join(self._log).decode(errors="replace")[-400:].split())
-        return f"status {self._process.returncode}: {output}"
+        return f"status {self._process.returncode}: {' '.join(self._log)}"
+
+    def take_complaints(self) -> list[str]:
+        """UHD's own warnings and errors since the last call, each once its last line has surely come."""
+        count = len(self._complaints) - (time.monotonic() < self._complained_s + _LINES_WITHIN_S)
+        return [self._complaints.popleft() for _ in range(count)]
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
@@ -81,5 +95,14 @@ class CaptureProcess:
     def _keep_log(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as output:
-            while line := output.readline(400):
-                self._log.append(line)
+            complaining = False
+            while raw := output.readline(1000):
+                line = " ".join(_COLOUR.sub("", raw.decode(errors="replace")).split())
+                self._log.extend(filter(None, [line]))
+                if line.startswith("["):
+                    complaining = line.startswith(("[WARNING]", "[ERROR]", "[FATAL]"))
+                    self._complained_s = time.monotonic()
+                    self._complaints.extend([line] * complaining)
+                elif complaining and line:
+                    with contextlib.suppress(IndexError):  # it was taken already
+                        self._complaints.append(f"{self._complaints.pop()} {line}"[:_LONGEST_COMPLAINT])

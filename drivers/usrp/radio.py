@@ -4,21 +4,23 @@ import contextlib
 import math
 import threading
 from collections import deque
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from drivers.device_clock import DeviceClock
 from drivers.usrp.process import CaptureProcess
 from drivers.usrp.settings import UsrpSettings, make_plan
-from drivers.usrp.sweeps import SweepAssembler
 from marvel.errors import InputError
 from marvel.messages import IqSweep
+from marvel.radio.synchroniser import Synchroniser
 from marvel.rig import Rig
 
 _HELD_SWEEPS = 10
 _CLIPPED = 32000
 _CLIPPING_STRIDE = 97
-_SWEEP_COUNTS = ("sweeps", "unread_sweeps", "clipped_sweeps", "leakless_sweeps")
+_SWEEP_COUNTS = ("sweeps", "lost_slots", "clipped_sweeps", "leakless_sweeps")
 _STREAM_FAULTS = ("overflows", "dropped_packets", "stream_errors", "stalls")
 
 
@@ -26,23 +28,26 @@ class UsrpRadio:
     """Making one opens and synchronises the units. Nothing is transmitted before `begin`."""
 
     def __init__(self, settings: UsrpSettings, rig: Rig) -> None:
-        if not settings.addresses:
+        if settings.model == "x310" and not settings.addresses:
             # Without one, UHD would broadcast on every network to look for units.
             raise InputError("no USRP is named: set `addresses` to each unit's IP address")
-        self._plan = make_plan(settings, rig)
-        self._sweep_s = rig.sweep_s
-        self._assembler = SweepAssembler(self._plan)
+        self.plan = make_plan(settings, rig)
+        self._rig = rig
+        self._synchroniser = Synchroniser(rig, hops_known=True)
         self._clock = DeviceClock(settle_s=0.2, slew=1e-4)
-        self._sweeps: deque[IqSweep] = deque(maxlen=_HELD_SWEEPS)
-        self._last_s = -math.inf
+        self._blocks: deque[tuple[int, np.ndarray]] = deque(maxlen=_HELD_SWEEPS * rig.slots)
+        self._hops: deque[dict[str, Any]] = deque(maxlen=10 * _HELD_SWEEPS * rig.slots)
+        self._tuned: set[int] = set()  # slots that were retuned in time, and whose burst did not fail
+        self._sweeps: deque[IqSweep] = deque()
+        self._next_slot, self._last_s, self._unread_blocks = 0, -math.inf, 0
         self._counts = dict.fromkeys(_SWEEP_COUNTS + _STREAM_FAULTS, 0)
         self._reader = threading.Thread(target=self._read, daemon=True)
-        self._capture = CaptureProcess(settings.python, self._plan)
+        self._capture = CaptureProcess(settings.python, self.plan)
 
     @property
     def loop_delay_s(self) -> float | None:
-        delay = self._assembler.loop_delay
-        return None if delay is None else delay / self._plan.sample_rate_hz
+        """The USRP's filters delay the chirp by some microseconds, which its time stamps leave out."""
+        return self._synchroniser.summary()["first_chirp_s"]
 
     def begin(self) -> None:
         self._reader.start()
@@ -51,41 +56,59 @@ class UsrpRadio:
 
     def take(self) -> IqSweep | None:
         """The oldest sweep not yet taken. One with no good slot is left out: a gap in `index`."""
+        plan, running = self.plan, self._reader.is_alive()
+        centre_hz = plan.oscillator_hz if plan.fixed_tuning else None
+        while self._blocks and not self._sweeps:
+            for sweep in self._synchroniser.add(*self._blocks.popleft(), plan.sample_rate_hz, centre_hz):
+                self._hold(sweep)
         if self._sweeps:
             return self._sweeps.popleft()
-        if not self._reader.is_alive():
+        if not running:
             self._capture.close()
             raise ConnectionError(f"the USRP's capture process ended ({self._capture.last_words()})")
         return None
 
+    def take_warnings(self) -> list[str]:
+        complaints = [f"UHD says: {text}" for text in self._capture.take_complaints()]
+        return complaints + self._synchroniser.take_warnings()
+
     def counts(self) -> dict[str, int]:
-        return {**self._counts, "lost_slots": self._assembler.lost_slots}
+        return {**self._counts, "unread_sweeps": -(-self._unread_blocks // self._rig.slots)}
 
     def close(self) -> None:
         self._capture.close()
 
     def _read(self) -> None:
+        """Does no more than it must, so that the socket never fills."""
         with contextlib.suppress(EOFError, OSError):
             while True:
                 message, data = self._capture.wire.receive()
                 if message["kind"] == "hops":
                     self._clock.observe(message["device_s"], message["host_s"])
-                    self._assembler.note_hops(message["in_time"], message["failed"])
+                    self._hops.append(message)
                 elif message["kind"] == "fault":
                     self._counts[message["name"]] += 1
                 else:
-                    block = np.frombuffer(data, np.int16).reshape(self._plan.antennas, -1, 2)
-                    for sweep in self._assembler.add(message["first"], block):
-                        self._hold(*sweep)
+                    self._unread_blocks += len(self._blocks) == self._blocks.maxlen
+                    self._blocks.append(
+                        (message["first"], data.view(np.int16).reshape(-1, self.plan.antennas, 2))
+                    )
 
-    def _hold(self, index: int, samples: np.ndarray, slots_ok: np.ndarray) -> None:
-        t_s = self._clock.to_host((index + 1) * self._sweep_s)
-        if t_s <= self._last_s:  # the host's clock was set back
+    def _hold(self, sweep: IqSweep) -> None:
+        rig = self._rig
+        while self._hops:
+            report = self._hops.popleft()
+            self._tuned = self._tuned.union(report["in_time"]).difference(report["failed"])
+        first = sweep.index * rig.slots + round(sweep.late_s / rig.chirp.slot_s)
+        slots_ok = sweep.slots_ok & [first + slot in self._tuned for slot in range(rig.slots)]
+        self._counts["lost_slots"] += max(first - self._next_slot, 0) + int((~slots_ok).sum())
+        self._next_slot = first + rig.slots
+        self._tuned = {slot for slot in self._tuned if slot >= self._next_slot}
+        t_s = self._clock.to_host((sweep.index + 1) * rig.sweep_s)
+        if not slots_ok.any() or t_s <= self._last_s:  # or the host's clock was set back
             return
         self._last_s = t_s
-        some = samples[:, ::_CLIPPING_STRIDE]
         self._counts["sweeps"] += 1
-        self._counts["clipped_sweeps"] += int(some.max() > _CLIPPED)
-        self._counts["leakless_sweeps"] += self._plan.transmit and self._assembler.loop_delay is None
-        self._counts["unread_sweeps"] += len(self._sweeps) == _HELD_SWEEPS
-        self._sweeps.append(IqSweep(t_s, index, self._plan.sample_rate_hz, samples, slots_ok))
+        self._counts["clipped_sweeps"] += int(sweep.samples[:, ::_CLIPPING_STRIDE].max() > _CLIPPED)
+        self._counts["leakless_sweeps"] += self.plan.transmit and self.loop_delay_s is None
+        self._sweeps.append(replace(sweep, t_s=t_s, slots_ok=slots_ok))

@@ -1,7 +1,6 @@
 import signal
 import subprocess
 import sys
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +9,16 @@ import pytest
 
 from actors.usrp import Usrp, UsrpParams
 from drivers.usrp.process import CaptureProcess
-from drivers.usrp.settings import UsrpSettings, make_plan
-from drivers.usrp.sweeps import SweepAssembler
+from drivers.usrp.settings import UsrpSettings
 from graph.testing import Harness
 from marvel.errors import InputError
-from marvel.rig import Hopping, Rig, Tag
+from marvel.radio.front_end import FrontEnd
+from marvel.rig import Hopping, Rig, Tag, Terminal
+from marvel.simulation.radio_model import RadioModel
 from tests.devices.fixtures import NARROW_RATE_HZ, NARROW_RIG, poller, rig_file
 from tests.emulators.pty_device import until
 from tests.emulators.usrp import Usrps
+from tests.radio.bench import Bench
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 SETTINGS = {
@@ -26,6 +27,12 @@ SETTINGS = {
     "sample_rate_hz": NARROW_RATE_HZ,
     "hops_ahead": 16,
 }
+PAIR = NARROW_RIG.model_copy(update={"terminal": Terminal(rx_antennas_m=[(0, -0.08, 0), (0, 0.08, 0)])})
+# Channels so close that a tenth of the usual rate holds them all.
+CLOSE_PAIR = PAIR.model_copy(
+    update={"hopping": Hopping(channels_hz=[913.9e6 + 0.22e6 * n for n in range(10)], rx_offset_hz=80e3)}
+)
+B210 = {"model": "b210", "addresses": [], "sample_rate_hz": 3.84e6}
 SLOT, CHIRP = 2500, 2048
 SINCE_S = np.arange(CHIRP) / NARROW_RATE_HZ
 UP_CHIRP = np.exp(2j * np.pi * 31250 * SINCE_S * (SINCE_S / (2 * 0.008192) - 0.5))
@@ -54,9 +61,9 @@ def real_uhd():
 def start(tmp_path, air):
     nodes = []
 
-    def start(settings=(), restarts=0, **behaviour):
-        usrps = Usrps(tmp_path / "usrps", NARROW_RIG, air, **behaviour)
-        params = {**SETTINGS, "rig": rig_file(tmp_path, NARROW_RIG), "python": usrps.python, **dict(settings)}
+    def start(settings=(), restarts=0, rig=NARROW_RIG, air=air, **behaviour):
+        usrps = Usrps(tmp_path / "usrps", rig, air, **behaviour)
+        params = {**SETTINGS, "rig": rig_file(tmp_path, rig), "python": usrps.python, **dict(settings)}
         nodes.append(Harness(Usrp, params, restarts=restarts))
         return usrps, nodes[-1]
 
@@ -74,7 +81,6 @@ def assert_good_slots_match(sweeps, air):
     for sweep in sweeps:
         expected = air.reshape(5, 10, SLOT, 3, 2)[sweep.index % 5]
         assert np.array_equal(sweep.samples[sweep.slots_ok, :CHIRP], expected[sweep.slots_ok, :CHIRP])
-        assert not sweep.samples[~sweep.slots_ok].any()
 
 
 def test_hops_and_receives_every_antenna_on_host_time(start, air):
@@ -93,14 +99,14 @@ def test_hops_and_receives_every_antenna_on_host_time(start, air):
 
 def test_realigns_by_time_stamp_after_overflow_loss_and_stall(start, air):
     faults = {23: "drop", 34: "underflow", 45: "overflow", 90: "stall"}
-    _, node = start(faults=faults, loop_delay=3)
+    _, node = start(faults=faults, loop_delay=30)
     sweeps = run_past(node, 28)
     assert_good_slots_match(sweeps, air)
     good = {10 * sweep.index + slot for sweep in sweeps for slot in np.flatnonzero(sweep.slots_ok)}
     assert good.isdisjoint({*faults, 46, 47, 48, 49, *range(90, 190)})
     summary = node.stop()
     assert min(summary["overflows"], summary["dropped_packets"], summary["stalls"]) >= 1
-    assert summary["loop_delay_s"] == 3 / NARROW_RATE_HZ
+    assert summary["loop_delay_s"] == 30 / NARROW_RATE_HZ
     for words in ("overflowed", "dropped samples", "stalled", "left out"):
         assert any(words in warning for warning in node.warnings)
 
@@ -128,6 +134,9 @@ def test_a_vanished_usrp_ends_the_node_with_uhds_words(start):
     ("settings", "behaviour", "words"),
     [
         ({}, {"absent": True}, "no USRP opened"),
+        ({}, {"absent": True}, "ships as 192.168.10.2"),
+        ({}, {"wrong_image": True}, r"(?s)^(?!.*cables).*compatibility.*downloader.*uhd_image_loader"),
+        ({"addresses": ["127.0.0.1"], "clock": "external"}, {"no_pps": True, "rig": PAIR}, "PPS TRIG IN"),
         ({}, {"no_pps": True}, "PPS TRIG IN"),
         ({}, {"unlocked_unit": 1}, "USRP 1 does not lock"),
         ({"addresses": ["127.0.0.1"]}, {}, "3 antennas and the USRPs 2"),
@@ -179,18 +188,81 @@ def test_transmitter_stops_however_run_py_ends(tmp_path, air, runner, name):
     assert max(burst["ahead_s"] for burst in usrps.events("burst")) <= 0.01 * SETTINGS["hops_ahead"] + 1e-3
 
 
-def test_any_cutting_of_the_stream_gives_the_same_sweeps(air):
-    assembler = SweepAssembler(make_plan(UsrpSettings(**SETTINGS), NARROW_RIG))
-    assembler.note_hops(list(range(50)), failed=[])
-    stream = air.reshape(-1, 3, 2).swapaxes(0, 1)
-    cuts = [0, *np.sort(np.random.default_rng(1).choice(50 * SLOT, 6)), 50 * SLOT]
-    sweeps = [s for a, b in pairwise(cuts) for s in assembler.add(a, stream[:, a:b].copy())]
-    assert np.array_equal(np.concatenate([samples for _, samples, _ in sweeps]), air)
+def test_a_full_transmit_buffer_costs_no_slot(start):
+    """Sweeps are judged while the chirps of later ones wait for room. The margin is for a busy computer."""
+    usrps, node = start({"hops_ahead": 24}, tx_buffer_samples=round(8.56 * CHIRP))
+    assert np.median([sweep.slots_ok.mean() for sweep in run_past(node, 8)]) == 1
+    assert np.median([burst["ahead_s"] for burst in usrps.events("burst")]) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("settings", "rig", "model"),
+    [
+        ({"addresses": ["127.0.0.1"]}, PAIR, RadioModel(sample_rate_hz=NARROW_RATE_HZ, clock_ppm=0)),
+        (
+            {"addresses": ["127.0.0.1"], "tuning": "fixed", "sample_rate_hz": 4e6},
+            CLOSE_PAIR,
+            RadioModel(tuning="fixed", sample_rate_hz=4e6, clock_ppm=0),
+        ),
+        (B210, CLOSE_PAIR, RadioModel(tuning="fixed", sample_rate_hz=3.84e6, clock_ppm=0, converter_bits=12)),
+    ],
+    ids=["x310", "x310 with fixed tuning", "b210"],
+)
+def test_one_radio_on_its_own_clock_gives_the_angle(start, settings, rig, model):
+    bench = Bench(rig, distance_m=8, speed_m_s=0, turn_rad_s=0, model=model)
+    block = bench.iq()
+    usrps, node = start(
+        settings, rig=rig, air=block.samples, centre_hz=block.centre_hz, tx_buffer_samples=10**6
+    )
+    until(lambda: any(sweep.slots_ok.all() for sweep in node.sent["iq"]), poller(node))
+    fix = FrontEnd(rig).from_sweep(next(sweep for sweep in node.sent["iq"] if sweep.slots_ok.all()))
+    assert fix.angle_rad == pytest.approx(bench.angles_rad(0.0)[0], abs=0.01)
+    assert usrps.events("own_clock")[0]["sources"] == {"clock": "internal", "time": "internal"}
+    assert not np.load(usrps.first_burst)[1:].any()
+
+
+def test_uhds_own_warnings_are_passed_on_whole(start):
+    says = (
+        "[INFO] [X300] Opening\n\x1b[1;33m[WARNING] [UDP] \x1b[0mThe send buffer is small.\nRaise wmem_max."
+    )
+    _, node = start(says=says)
+    until(lambda: any("UHD" in warning for warning in node.warnings), poller(node))
+    said = [warning for warning in node.warnings if "UHD" in warning]
+    assert said == ["UHD says: [WARNING] [UDP] The send buffer is small. Raise wmem_max."]
+
+
+def test_a_level_that_may_damage_a_receiver_is_warned_of_before_anything_is_sent(start):
+    usrps, node = start({"tx_gain_db": 31.5})
+    assert "may get -4 dBm" in node.warnings[0] and not usrps.events("burst")
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"transmit": True, "tx_gain_db": 31.5, "isolation_db": 25}, "damages it: lower tx_gain_db by 7"),
+        ({"tx_gain_db": 40}, "X310 has at most 31.5"),
+        ({"clock": "internal", "addresses": SETTINGS["addresses"]}, "own clocks"),
+        ({"model": "b210"}, "3 antennas and a B210 two"),
+        ({"model": "b210", "addresses": ["127.0.0.1"]}, "on USB"),
+        ({"model": "b210", "tuning": "hopping"}, "cannot retune"),
+        ({"tuning": "fixed", "sample_rate_hz": 25e6}, "cannot hold the leak and every tag"),
+        ({"addresses": ["192.168.10.2"] * 2}, "usrp_burn_mb_eeprom"),
+    ],
+)
+def test_refuses_settings_that_the_radio_cannot_follow(tmp_path, settings, words):
+    with pytest.raises(ValueError, match=words):
+        Usrp.check(UsrpParams(rig=rig_file(tmp_path), **settings))
 
 
 def test_every_call_suits_the_real_binding(real_uhd, start, air):
     _, node = start(interpreter=SYSTEM_PYTHON, real_binding=True, faults={15: "overflow"})
     assert_good_slots_match(run_past(node, 4), air)
+
+
+def test_every_call_to_a_b210_suits_the_real_binding(real_uhd, start):
+    silence = np.zeros((10, 38_400, 2, 2), np.int16)
+    usrps, node = start(B210, rig=CLOSE_PAIR, air=silence, interpreter=SYSTEM_PYTHON, real_binding=True)
+    assert run_past(node, 1) and usrps.events("burst")
 
 
 def test_the_real_binding_finds_no_usrp_on_loopback(real_uhd, tmp_path):

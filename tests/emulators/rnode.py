@@ -34,6 +34,7 @@ class RNodeModem(PtyDevice):
         super().__init__(path)
         self.inbound = deque()
         self.longest_queue = 0
+        self.interference_dbm = None  # while there is any, it sends nothing
         self._air = air
         self._backs_off = backs_off
         self._max_power_dbm = max_power_dbm
@@ -91,10 +92,11 @@ class RNodeModem(PtyDevice):
                 self._reply(0, packet)
         if self._backs_off and self.radio_on and now_s >= self._report_s:
             self._report_s = now_s + 1
-            self._reply(0x25, self._airtime.to_bytes(2) + bytes(9))
+            interference = 0xFF if self.interference_dbm is None else 157 + self.interference_dbm
+            self._reply(0x25, self._airtime.to_bytes(2) + bytes(8) + bytes([interference]))
 
     def _transmit(self, now_s):
-        if not self._queue:
+        if not self._queue or self.interference_dbm is not None:
             return
         if self._leaves_s is None:
             wait_s = (2 + self._air.random.randint(15, 28)) * _SLOT_S + 0.03 + len(self._queue[0]) * 8 / 21875
