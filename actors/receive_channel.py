@@ -25,6 +25,11 @@ class ReceiveChannel(graph.Node):
                 raise ValueError("channel must be less than channels")
             return self
 
+        @property
+        def antennas(self) -> int:
+            """For a graph's `count`."""
+            return len(load_rig(self.rig).rx_antennas_m)
+
     inputs = {"iq": graph.Input(IqSweep)}
     outputs = {"chirps": ChannelSweep}
 

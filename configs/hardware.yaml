@@ -1,9 +1,9 @@
 # Everything on one computer, with the IMU on a long cable and no link: for the bench.
 # See docs/hardware.md, and its radio rules before you transmit.
-include: ["${configs}/parts/radio_path.yaml", "${configs}/parts/microstrain.yaml"]
+include: ["${configs}/parts/live_radio_path.yaml", "${configs}/parts/microstrain.yaml"]
 
 params:
-  rig: ${configs}/rigs/default.yaml  # use the one that `marvel calibrate` wrote
+  rig: ${configs}/rigs/default.yaml  # or wide, or two_antennas; then the one that `marvel calibrate` wrote
   out: ${out}
   transmit: false
   band_hz: [902e6, 928e6]
@@ -11,9 +11,10 @@ params:
 nodes:
   radio:
     type: usrp
-    restart: {max: 3}
+    restart: {max: 100, backoff_s: 0.1}
     params:
-      addresses: []  # each unit's IP address; the first transmits
+      model: x310  # or b210, with the rig two_antennas
+      addresses: []  # each X310's IP address; the first transmits
 
   imu:
     params:

@@ -4,6 +4,7 @@ include: ["${configs}/hardware.yaml"]
 nodes:
   recorder:
     type: recorder
+    restart: {max: 100, backoff_s: 0.1}
     inputs:
       iq: {from: radio.iq, queue: 5, when_full: drop_oldest}
       imu: {from: imu.imu, queue: 500, when_full: drop_oldest}

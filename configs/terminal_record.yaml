@@ -4,4 +4,5 @@ include: ["${configs}/terminal.yaml"]
 nodes:
   recorder:
     type: recorder
+    restart: {max: 100, backoff_s: 0.1}
     inputs: {iq: {from: radio.iq, queue: 5, when_full: drop_oldest}}

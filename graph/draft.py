@@ -5,20 +5,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from graph import series
 from graph.config import validate
 from graph.errors import ConfigError, suggest
-from graph.spec import MAX_FILES, MAX_NODES, GraphFile
+from graph.spec import MAX_FILES, MAX_NODES, Count, GraphFile
 from graph.yaml_reader import Keys, read_yaml
 
 _VARIABLE = re.compile(r"\$\{([^}]*)\}")
 
 
 class Draft:
-    """Holds `params` and `nodes`. A later value replaces an earlier one; mappings merge key by key."""
+    """Holds `params` and `nodes`. A later value replaces an earlier one; mappings merge key by key.
 
-    def __init__(self, path: Path, variables: Mapping[str, str | None]) -> None:
+    `length` is that of every series of nodes; by default, what the files' `count` says.
+    """
+
+    def __init__(self, path: Path, variables: Mapping[str, str | None], length: int | None = None) -> None:
         self.data: dict[str, Any] = {"params": {}, "nodes": {}}
         self.variables_used: set[str] = set()
+        self.count: Count | None = None
+        self.series: set[str] = set()  # the names with {n}
+        self.named: set[str] = set()  # the nodes that a file names outright
+        self._length = length
+        self._series_wiring: dict[tuple[str, str], list[str]] = {}  # sources, by node and port
         self._variables = variables
         self._path = path
         self._places: dict[Keys, str] = {}
@@ -38,6 +47,14 @@ class Draft:
     def folder(self, *keys: str | int) -> Path:
         """The folder of the file that gave a value."""
         return self._folders.get(keys, self._path.parent)
+
+    @property
+    def series_rewired(self) -> bool:
+        """Whether some node of a series, or one that joins them, has been given other sources."""
+        return any(
+            series.sources(self.data["nodes"][name]).get(port) != names
+            for (name, port), names in self._series_wiring.items()
+        )
 
     def put(self, keys: tuple[str, ...], value: Any, place: str) -> None:
         for key in reversed(keys):
@@ -92,17 +109,41 @@ class Draft:
                 raise ConfigError(f"{place}: more than the limit of {MAX_FILES} included files.")
             if included.resolve() not in self._read:
                 self._add_file(included, parents)
-        for name, node in file.nodes.items():
-            if "type" in node and "type" in self.data["nodes"].get(name, {}):
-                raise ConfigError(
-                    f"{document.place('nodes', name)}: '{name}' is already defined at "
-                    f"{self.place('nodes', name)}. Rename it, or leave out `type` to amend that node."
-                )
-        data = _with_long_inputs({"params": file.params, "nodes": file.nodes})
+        self.count = file.count or self.count
+        nodes: dict[str, Any] = {}
+        written_as: dict[str | int, str] = {}
+        for written, node in _with_long_inputs({"nodes": file.nodes})["nodes"].items():
+            for name, copy in self._copies(written, node, document.place("nodes", written)).items():
+                if "type" in copy and "type" in self.data["nodes"].get(name, {}):
+                    raise ConfigError(
+                        f"{document.place('nodes', written)}: '{name}' is already defined at "
+                        f"{self.place('nodes', name)}. Rename it, or leave out `type` to amend that node."
+                    )
+                _merge(nodes, {name: copy})
+                written_as[name] = written
+        data = {"params": file.params, "nodes": nodes}
         for keys in _all_keys(data):
-            self._places[keys] = document.place(*keys)
+            in_node = keys[0] == "nodes" and len(keys) > 1
+            in_file = ("nodes", written_as[keys[1]], *keys[2:]) if in_node else keys
+            self._places[keys] = document.place(*in_file)
             self._folders[keys] = path.parent
         _merge(self.data, data)
+
+    def _copies(self, name: str, node: dict[str, Any], place: str) -> dict[str, dict[str, Any]]:
+        sources = series.sources(node)
+        names = [name, *(source.partition(".")[0] for each in sources.values() for source in each)]
+        self.named.update(names)
+        if not any(series.NUMBER in each for each in names):
+            return {name: node}
+        if self.count is None:
+            raise ConfigError(f"{place}: {series.NUMBER} needs a `count` in this file or an included one.")
+        self.series.update(each for each in names if series.NUMBER in each)
+        copies = series.copies(name, node, self._length or self.count.default)
+        for each, copy in copies.items():
+            for port, wired in series.sources(copy).items():
+                if series.NUMBER in "".join([name, *sources[port]]):
+                    self._series_wiring[each, port] = wired
+        return copies
 
 
 def _with_long_inputs(data: dict[str, Any]) -> dict[str, Any]:

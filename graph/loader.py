@@ -1,18 +1,20 @@
 """Turns a graph file and settings into a checked graph, before anything starts."""
 
+import contextlib
 import typing
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from graph import series
 from graph.catalogue import Catalogue
 from graph.config import validate
 from graph.draft import Draft
 from graph.errors import ConfigError, is_user_error, suggest
 from graph.model import Graph, GraphNode
 from graph.node import Node
-from graph.spec import NodeSpec
+from graph.spec import MAX_REPLICAS, Count, NodeSpec
 from graph.wiring import wire
 from graph.yaml_reader import Keys, parse_yaml
 
@@ -29,7 +31,10 @@ def load_graph(
     Unless it is `to_run`, variables may lack values, and the nodes that use them skip their own checks.
     """
     catalogue = catalogue or Catalogue()
+    settings = list(settings)
     draft = Draft(path, variables or {})
+    if draft.count:
+        draft = Draft(path, variables or {}, _series_length(draft, draft.count, catalogue, settings))
     classes = {name: _find_class(draft, name, catalogue) for name in draft.data["nodes"]}
     for setting in settings:
         _apply(setting, draft, classes)
@@ -47,6 +52,34 @@ def load_graph(
         elif to_run:
             raise ConfigError(missing[name][0])
     return Graph(path, nodes, edges, frozenset(draft.variables_used), tuple(catalogue.module_folders))
+
+
+def _series_length(draft: Draft, count: Count, catalogue: Catalogue, settings: list[str]) -> int:
+    """Asks the node that `count` names. A mistake gives the default here, and is reported in its turn."""
+    name, _, number = count.source.partition(".")
+    typed = [each for each, node in draft.data["nodes"].items() if isinstance(node.get("type"), str)]
+    classes = {each: _find_class(draft, each, catalogue) for each in typed}
+    if name not in classes or number not in (*dir(classes[name].Params), *classes[name].Params.model_fields):
+        raise ConfigError(f"{draft.place()}: `count` is taken from '{count.source}', which does not exist.")
+    for setting in settings:
+        with contextlib.suppress(ConfigError):
+            _apply(setting, draft, classes)
+    try:
+        length = getattr(_make_node(draft, name, classes[name], []).params, number)
+    except Exception as error:
+        if not is_user_error(error):
+            raise
+        return count.default
+    if not isinstance(length, int) or not 1 <= length <= MAX_REPLICAS:
+        raise ConfigError(f"{draft.place()}: '{count.source}' must be a whole number, 1 to {MAX_REPLICAS}.")
+    # A graph that counts on the default series keeps it: by its wiring, or by a name that it uses.
+    added, removed = (
+        {each for written in draft.series for each in series.numbered(written, end)[begin:]}
+        for begin, end in ((count.default, length), (length, count.default))
+    )
+    return (
+        count.default if draft.series_rewired or added & classes.keys() or removed & draft.named else length
+    )
 
 
 def _find_class(draft: Draft, name: str, catalogue: Catalogue) -> type[Node]:

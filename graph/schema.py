@@ -39,5 +39,9 @@ def graph_schema(catalogue: Catalogue) -> dict[str, Any]:
         for name, each in classes.items()
     ]
     file = loosened(GraphFile)
-    file["properties"]["nodes"] = {"type": "object", "additionalProperties": {"$ref": "#/$defs/NodeSpec"}}
+    file["properties"]["nodes"] = {
+        "type": "object",
+        "patternProperties": {r"\{n\}$": {"type": "object"}},  # its values are known once it is numbered
+        "additionalProperties": {"$ref": "#/$defs/NodeSpec"},
+    }
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **file, "$defs": definitions}

@@ -10,6 +10,7 @@ MAX_ACTORS = 64
 MAX_FILES = 32
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_-]{0,63}$")]
+SeriesName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_-]{0,63}(\{n\})?$")]
 WhenFull = Literal["block", "drop_oldest", "latest"]
 
 
@@ -51,11 +52,17 @@ class NodeSpec(_Strict):
     machine: str | None = Field(None, description="A cluster machine's host name, address or Ray resource")
 
 
+class Count(_Strict):
+    source: str = Field(alias="from", pattern=r"^[\w-]+\.\w+$", description="node.name, from its Params")
+    default: int = Field(ge=1, le=MAX_REPLICAS, description="If that is not known, or the series is rewired")
+
+
 class GraphFile(_Strict):
     description: str = Field("", description="What the graph is for")
     include: list[str] = Field([], description="Graph files whose nodes join this one, relative to it")
     params: dict[str, Any] = Field({}, description="Values for every node that has such a parameter")
-    nodes: dict[Name, dict[str, Any]] = Field({}, max_length=MAX_NODES)
+    count: Count | None = Field(None, description="How many nodes a name that ends in {n} stands for")
+    nodes: dict[SeriesName, dict[str, Any]] = Field({}, max_length=MAX_NODES)
 
     @model_validator(mode="before")
     @classmethod

@@ -92,9 +92,8 @@ def calibrate(rig: Rig, surveys: Sequence[Survey]) -> Result:
     antennas = excess.sum(axis=0)
     if odd_antenna is not None:
         off_deg = np.angle(antennas[odd_antenna], deg=True)
-        warnings.append(
-            f"antenna {odd_antenna}'s phase is {off_deg:+.0f} deg off: check its cable and its place"
-        )
+        cure = "check its cable and its place" if len(antennas) > 2 else "check both cables and places"
+        warnings.append(f"antenna {odd_antenna}'s phase is {off_deg:+.0f} deg off: {cure}")
     channels_deg = np.angle(excess * antennas.conj(), deg=True)
     for channel, antenna in np.argwhere((np.abs(channels_deg) > _FAULT_DEG) & (excess != 0)):
         warnings.append(
@@ -161,7 +160,9 @@ def _check_wiring(rig: Rig, heard: np.ndarray, expected: np.ndarray) -> tuple[in
         )
     warnings = []
     if min(_misfit(swapped(expected, pair) / expected) for pair in pairs) < 2 * _SWAP_EVIDENCE:
-        warnings.append("swapped cables might not show from here: stand the tags 20 to 45 deg to one side")
+        warnings.append(
+            "swapped cables might not show from here: add a place 20 to 45 deg to one side, at another angle"
+        )
     if min(as_wired, *odd) > 2 * _ANTENNA_EVIDENCE:
         raise InputError(
             "several antennas are far off in phase: check where the tags stood, and the order of the cables"

@@ -25,12 +25,14 @@ def angle_errors_deg(folder: Path, paths: int = PATHS) -> np.ndarray:
         # These tags do not shift the carrier, so the rig's shifts are as small as it allows.
         tags=[Tag(shift_hz=1e4 * (n + 1), position_m=tag.position_m) for n, tag in enumerate(Rig().tags[:3])],
     )
-    search, errors_deg = AngleSearch(rig, Backend(), paths=paths), []
+    search, remove_doppler = AngleSearch(rig, Backend(), paths=paths), DopplerRemover(rig)
+    errors_deg = []
     for values, stops_m, tags_m in zip(data["channel"], data["stops_m"], data["tags_m"], strict=True):
         for stop in range(-_STOPS[0], len(stops_m) - _STOPS[-1]):
             sweep = values[:, stop + _STOPS][..., list(rig.hopping.order)].transpose(0, 2, 1)
             sweep = sweep * np.sqrt(_SNR / np.mean(np.abs(sweep) ** 2, axis=(1, 2), keepdims=True))
-            found = search(DopplerRemover(rig)(ChirpValues(0.0, 0, sweep, np.zeros(len(sweep)))))
+            # With one index for all, no stop is helped by the one before.
+            found = search(remove_doppler(ChirpValues(0.0, 0, sweep, np.zeros(len(sweep)))))
             true_rad = np.arctan2(tags_m[:, 0] - stops_m[stop], tags_m[:, 1])
             errors_deg.append(np.degrees(found.angle_rad - true_rad))
     return np.ravel(errors_deg)

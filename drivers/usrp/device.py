@@ -62,7 +62,8 @@ class Device:
         # A B210 cannot run two receivers with one transmitter, so its second transmitter is sent zeros.
         self._tx_channels = [TX_CHANNEL, 1][: 1 + (plan.model == "b210")] if plan.transmit else []
         # At the whole band's rate, converting to floats and back would cost much of a core.
-        self.sample_type, rx_format = (np.int32, "sc16") if plan.fixed_tuning else (np.complex64, "fc32")
+        rx_format = "sc16" if plan.fixed_tuning else "fc32"
+        self.sample_type = np.dtype(np.int32 if plan.fixed_tuning else np.complex64)
         self._synchronise()
         self._set_front_ends()
         self.rx_stream = self.usrp.get_rx_stream(self._stream_args(rx_format, list(range(plan.antennas))))
@@ -173,7 +174,7 @@ def _why_not_opened(plan: Plan, uhds_words: str) -> str:
     if "No devices found" not in uhds_words:
         return f"the USRP did not open. UHD says:\n{uhds_words}"
     if plan.model == "b210":
-        cure = "check its USB 3 cable, its `serial`, UHD's udev rules and images, and that no other program holds it"
+        cure = "check the USB 3 cable, `serial`, UHD's udev rules, and that no other program holds the unit"
     else:
         cure = "check power, cables and `addresses`, and that no other program holds a unit"
     if "addr1" in plan.device_args:

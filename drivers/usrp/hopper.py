@@ -17,7 +17,7 @@ _MARGIN_S = 0.002
 class Hopper:
     """Every chirp is a timed burst of its own, so the transmitter falls silent as soon as this stops.
 
-    Retuning runs `hops_ahead` slots ahead. The chirps cannot: a USRP holds two or three, and then `send` waits.
+    Retuning runs `hops_ahead` slots ahead. The chirps cannot: a USRP holds two or three, then `send` waits.
     """
 
     def __init__(self, device: Device, plan: Plan, wire: Outbox, start_s: float) -> None:

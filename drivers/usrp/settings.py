@@ -146,7 +146,7 @@ def _check_model(settings: UsrpSettings, rig: Rig) -> None:
         raise InputError("a B210 cannot retune between chirps: set tuning to fixed")
     if len(rig.rx_antennas_m) > 2:
         raise InputError(
-            f"the rig has {len(rig.rx_antennas_m)} antennas and a B210 two receivers: use the rig two_antennas"
+            f"the rig has {len(rig.rx_antennas_m)} antennas and a B210 two receivers: use rig two_antennas"
         )
 
 

@@ -88,7 +88,7 @@ class Wire:
 
 
 class Outbox:
-    """Sends from a thread of its own, so that a parent that is slow for a moment cannot overflow the radio."""
+    """Sends from a thread of its own, so that a parent's slow moment cannot overflow the radio."""
 
     def __init__(self, wire: Wire, length: int) -> None:
         self._wire = wire

@@ -123,8 +123,9 @@ class AngleSearch:
         lead_m = coordinates[:, :1, 0] - coordinates[..., 0]
         in_lobe = self._in_lobe(coordinates[..., 2:], phases)
         strong = strength >= DIRECT_SHARE * (strength * in_lobe).max(axis=1, keepdims=True)
-        # The lobe may be a mirror's, if that is stronger than the direct path; but then it is clearly later.
-        mirrored = (lead_m > 2 * self._resolved_m) & in_lobe[:, :1]
+        # The lobe may be a mirror's, which outshines the direct path. Most tags then have an earlier one.
+        mirrored = strong & (lead_m > 2 * self._resolved_m) & in_lobe[:, :1]
+        mirrored &= 2 * mirrored.any(axis=1).sum() > len(mirrored)
         return strong & (lead_m < MAX_LEAD_M) & (in_lobe | mirrored)
 
     def _fit(self, values: Any, lobe: Any) -> Any:
@@ -179,7 +180,9 @@ def _levelled(values: np.ndarray) -> np.ndarray:
     mean = power.sum(axis=2, keepdims=True) / np.maximum(count.sum(axis=2, keepdims=True), 1)
     gains = np.sqrt(mean * count / (power + 1e-30)).clip(1 / MAX_LEVELLING, MAX_LEVELLING)
     uneven = (np.abs(np.log(gains) * (count > 0)).max(axis=2, keepdims=True) / np.log(FREE_LEVEL)) ** 4
-    return values * gains ** (uneven / (1 + uneven))
+    # Two antennas cannot tell a reflection at the same range from a gain, however small.
+    pair = np.count_nonzero(count, axis=2, keepdims=True) <= 2
+    return values * gains ** np.where(pair, 1, uneven / (1 + uneven))
 
 
 def _reflections(strength: np.ndarray, coordinates: np.ndarray, direct: np.ndarray) -> np.ndarray:

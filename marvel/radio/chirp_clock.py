@@ -64,6 +64,14 @@ class ChirpClock:
         near = (abs(errors_hz) < limit_bins * self._bin_hz).sum(axis=1)
         return 2 * near > np.isfinite(tones_hz).sum(axis=1)
 
+    def pattern_hz(self, tones_hz: np.ndarray) -> np.ndarray | None:
+        """(slots,): the tones less the drift within the sweep. None if that is unknown, or a slot is."""
+        antennas = np.isfinite(tones_hz).all(axis=0)
+        if self._corrections < _SETTLING_SWEEPS or not antennas.any():
+            return None
+        late = np.arange(len(tones_hz)) / len(tones_hz) * (self.period - self._sweep)
+        return tones_hz[:, antennas].mean(axis=1) + late * self._hz_per_sample
+
     def follow(self, tones_hz: np.ndarray, in_step: np.ndarray) -> None:
         if self._own_hz is None:
             self._own_hz = np.full(tones_hz.shape, np.nan)

@@ -69,7 +69,7 @@ class Focus:
         power = (beams + (1 - _MEMORY) * self._profile) * lobe
         weights = (power / power.max()) ** 8
         self._toward = weights @ self._cosines / weights.sum()
-        return bool(rival > _DOUBT)
+        return bool(rival > _DOUBT or beams.max() > _DOUBT * (beams * lobe).max())
 
     def _flattening(self, range_m: float) -> np.ndarray:
         """(antennas,) factors that turn a sphere about the vehicle into a plane through the origin."""

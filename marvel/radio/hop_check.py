@@ -1,6 +1,8 @@
-"""When to ask the tags about the place in the hop pattern, and when to believe them."""
+"""Keeping the place in the hop pattern: when to ask the tags or the leak, and when to believe them."""
 
-from marvel.messages import ChirpValues, IqSweep
+import numpy as np
+
+from marvel.messages import IqSweep
 from marvel.radio.backend import Backend
 from marvel.radio.channel import cut_channel
 from marvel.radio.dechirp import Dechirper
@@ -8,76 +10,89 @@ from marvel.radio.hop_place import HopPlace
 from marvel.radio.tag_phase import LeakReference
 from marvel.rig import Rig
 
-# A check costs as much as the rest of the receiver, so a settled place is checked only this seldom.
-_CHECK_EVERY = 10
-_PATIENCE_SWEEPS = 6
-# How much better another place must be: than a guess; than one with some evidence; and how far ahead.
-_GUESS_RATIO, _RATIO = 1.05, 1.3
-_LEAD, _OVERRULING_LEAD = 0.2, 0.7
+# How many times better than the place in use another must score: to put it in doubt; to replace it after
+# _QUICK_SWEEPS; and to replace one that was settled. After _PATIENCE_SWEEPS, a doubt is enough.
+_DOUBT, _CLEAR, _OVERRULING = 1.15, 1.35, 1.6
+_QUICK_SWEEPS, _PATIENCE_SWEEPS = 3, 7
+# Asking the tags costs as much as the rest of the receiver, so they are asked less as time goes by.
+_EAGER_SWEEPS, _UNSETTLED_EVERY, _SETTLED_EVERY = 20, 3, 10
+# The leak's own pattern tells the place if it fits every other this many times worse, and by this many bins.
+_LEAK_RATIO, _LEAK_BINS = 5.0, 0.004
 
 
 class HopCheck:
-    """A place is `presumed` if the file states it or begins on a slot. It then takes more to overrule."""
+    """A real radio's mixers give each channel's leak a tone of its own. Once the tags have settled the place,
+    that pattern is learned, and from then on the leak alone tells the place after a gap."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._dechirp = Dechirper(rig, Backend())
-        self._evidence: HopPlace | None = None
-        self.was_known = False  # so that a move means that samples were lost
+        self._dechirp, self._refer = Dechirper(rig, Backend()), LeakReference(rig)
+        self._evidence: HopPlace | None = None  # made when first needed
+        self._pattern_hz: np.ndarray | None = None
+        self.was_settled = False  # so that a move means that samples were lost
         self.restart(None, presumed=True)
 
     def restart(self, stated: int | None, presumed: bool) -> None:
-        self._stated = stated
-        self._presumed = presumed or stated is not None
-        self._tries = self._unchecked = 0
-        self._heard = 0
-        self._moved = False
-        if self._evidence:
-            self._evidence.forget()
+        """`stated` is what the stream says. A `presumed` place is used until something speaks against it."""
+        self._stated, self._presumed, self._settled = stated, presumed, False
+        self._sweeps = self._heard = 0
+        self._recut = self._doubted = False
 
-    def __call__(self, sweep: IqSweep) -> tuple[int, bool]:
+    def __call__(self, sweep: IqSweep, pattern_hz: np.ndarray | None) -> tuple[int, bool]:
         """Which slot the sweep's first really is; and, if that is 0, whether it may be trusted."""
-        if self._stated:
-            place, self._stated = self._stated, None
-            return place, False
-        evidence = self._evidence = self._evidence or HopPlace(self._rig)
-        if self._moved:  # these samples have been weighed already
-            self._moved = False
-            return 0, self._presumed or self._heard >= _PATIENCE_SWEEPS
-        self._unchecked += 1
-        if self._tries >= _PATIENCE_SWEEPS and self._unchecked < _CHECK_EVERY:
+        if self._recut:  # these samples have been weighed already
+            self._recut = False
             return 0, True
-        self._unchecked = 0
-        if not evidence.add(self._chirps(sweep)):
-            self._tries += self._presumed
-            return 0, True  # no fix will come of it
-        if self._tries >= _PATIENCE_SWEEPS and evidence.last_contradicts(_RATIO):
-            evidence.keep_last()
-            self._tries = 0
-        self._tries, self._heard = self._tries + 1, self._heard + 1
-        return self._judge(evidence)
+        told = self._by_leak(pattern_hz) if self._stated is None else self._stated
+        self._stated = None
+        if told or (told == 0 and not self._settled):
+            self._settled, self._heard, self._sweeps, self._recut = True, 0, 0, told > 0
+            self._doubted = False
+            return told, True
+        self.was_settled |= self._settled
+        if self._settled and self._pattern_hz is None and not self._heard:
+            self._pattern_hz = pattern_hz
+        self._sweeps += 1
+        # A settled place is asked about in every sweep only while the last answer spoke against it.
+        every = _SETTLED_EVERY if self._settled else _UNSETTLED_EVERY
+        eager = self._heard > 0 if self._settled else self._sweeps <= _EAGER_SWEEPS or not self._presumed
+        if not eager and self._sweeps % every and not self._doubted:
+            return 0, True
+        return self._by_tags(sweep)
 
-    def _judge(self, evidence: HopPlace) -> tuple[int, bool]:
-        patient = self._heard < _PATIENCE_SWEEPS
-        certain = evidence.beats(evidence.second, _RATIO, _LEAD)
-        if self._presumed:
-            moves = evidence.beats(0, _RATIO, _OVERRULING_LEAD)
+    def _by_leak(self, pattern_hz: np.ndarray | None) -> int | None:
+        if pattern_hz is None or self._pattern_hz is None:
+            return None
+        misfits_hz = [np.std(pattern_hz - np.roll(self._pattern_hz, -n)) for n in range(self._rig.slots)]
+        best_hz, second_hz = np.sort(misfits_hz)[:2]
+        decisive = second_hz > max(_LEAK_RATIO * best_hz, _LEAK_BINS / self._rig.chirp.duration_s)
+        return int(np.argmin(misfits_hz)) if decisive else None
+
+    def _by_tags(self, sweep: IqSweep) -> tuple[int, bool]:
+        evidence = self._evidence = self._evidence or HopPlace(self._rig)
+        if not self._heard:
+            evidence.forget()
+        channels = (cut_channel(self._rig, sweep, (n,)) for n in range(len(self._rig.rx_antennas_m)))
+        if not evidence.add(*self._refer.with_slopes([self._dechirp(channel) for channel in channels])):
+            return 0, not self._doubted  # no fix will come of it anyway
+        self._heard += 1
+        place, (second, best) = int(evidence.scores.argmax()), np.sort(evidence.scores)[-2:]
+        against = best / max(evidence.scores[0], 1e-9)
+        clear = self._heard >= _QUICK_SWEEPS and best > _CLEAR * second
+        waited = self._heard >= _PATIENCE_SWEEPS
+        if self._settled:
+            moves = waited and against > _OVERRULING
+            self._doubted = self._heard > 1 and against > _OVERRULING
+            self._heard *= against > _CLEAR
         else:
-            ratio = 1.0 if self._heard == _PATIENCE_SWEEPS else _GUESS_RATIO
-            moves = certain or (not patient and evidence.beats(0, ratio, 0.0))
-        if place := evidence.best * moves:
+            moves = clear or (waited and against > (_DOUBT if self._presumed else 1.0))
+            self._presumed |= clear or waited
+            self._doubted = against > _DOUBT or not self._presumed
+            if clear and waited and place == 0:
+                self._settled, self._heard = True, 0
+        if place and moves:
             evidence.move(place)
-            self._presumed, self._moved = certain, True
+            self._pattern_hz, self._settled, self._doubted, self._recut = None, False, False, True
+            self._sweeps = 0
             return place, False
-        if evidence.best == 0 and certain:
-            self._presumed = self.was_known = True
-            self._tries = _PATIENCE_SWEEPS
-        doubted = evidence.beats(0, _RATIO, _LEAD)
-        self._tries = min(self._tries, _PATIENCE_SWEEPS - 1) if doubted else self._tries
-        return 0, (self._presumed or not patient) and not doubted
-
-    def _chirps(self, sweep: IqSweep) -> ChirpValues:
-        antennas = range(len(self._rig.rx_antennas_m))
-        return LeakReference(self._rig)(
-            [self._dechirp(cut_channel(self._rig, sweep, (n,))) for n in antennas]
-        )
+        return 0, not self._doubted

@@ -41,6 +41,7 @@ class Synchroniser:
         self._tuning = Tuning()
         self._lags = np.zeros(len(rig.rx_antennas_m), int)
         self._missing = 0  # samples that the stream lost without saying so
+        self._missing_slots = 0  # of those, the whole slots that only the hops showed
         self._index = -1
         self._locked = False
         self._after_hole = self._jumped_at_hole = False
@@ -147,7 +148,7 @@ class Synchroniser:
             return _without(sweep, np.isfinite(tones_hz).any(axis=1) & self._locked)
         sweep = _without(sweep, np.isfinite(tones_hz).any(axis=1) & ~in_step)
         if not self._hops_known and self._tuning.centre_hz is None:
-            place, trusted = self._hops(sweep)
+            place, trusted = self._hops(sweep, self._clock.pattern_hz(tones_hz))
             if place:
                 self._move(place)
                 return None
@@ -254,9 +255,9 @@ class Synchroniser:
     def _note_jump(self, missing: int) -> None:
         """The transmitter runs on steadily, so it is the stream that lost its count."""
         self._missing += missing
-        self._jumped_at_hole = self._after_hole
+        self._jumped_at_hole, self._missing_slots = self._after_hole, 0
         self._summary["timing_jumps"] += 1
-        self._hops.restart(self._stated_place(self._clock.first - missing), presumed=False)
+        self._hops.restart(self._stated_place(self._clock.first - missing), presumed=True)
         if abs(missing) > self._samples_per_bin and not self._after_hole:
             at_s = (self._clock.first + self._missing) / self._rate_hz
             self._warnings.append(
@@ -272,17 +273,22 @@ class Synchroniser:
             claims = self._stated_slots and self._stated_slots(first + slot * self._slot + self._chirp // 2)
             if claims is not None:
                 votes += np.roll(claims, -slot)
-        return int(votes.argmax()) if np.count_nonzero(votes == votes.max()) == 1 else None
+        # One capture alone may give a mere nominal frequency.
+        decisive = votes.max() > 1 and np.count_nonzero(votes == votes.max()) == 1
+        return int(votes.argmax()) if decisive else None
 
     def _move(self, place: int) -> None:
         """The slot that was taken for the first is number `place`."""
-        if self._hops.was_known:
-            place -= self._rig.slots * (self._jumped_at_hole and 2 * place > self._rig.slots)
+        if self._hops.was_settled:
+            # Whole sweeps cannot be counted, and a move that undoes an earlier one must add none.
+            least = -(self._rig.slots // 2) * self._jumped_at_hole
+            total = (self._missing_slots + place - least) % self._rig.slots + least
+            place, self._missing_slots = total - self._missing_slots, total
             self._missing += place * self._slot
             self._summary["timing_jumps"] += 1
             self._warnings.append(
                 f"the hops jump near {(self._clock.first + self._missing) / self._rate_hz:.1f} s: "
-                f"{place} more slots seem to be missing from the radio's samples"
+                f"the slots that seem to be missing from the radio's samples change by {place:+d}"
             )
         self._clock.restart(self._clock.first - place * self._slot)
 

@@ -34,6 +34,10 @@ class LeakReference:
 
     def __call__(self, parts: Sequence[Spectra]) -> ChirpValues:
         """`parts` are one sweep's spectra; an antenna that none of them holds counts as lost."""
+        return self.with_slopes(parts)[0]
+
+    def with_slopes(self, parts: Sequence[Spectra]) -> tuple[ChirpValues, np.ndarray]:
+        """Also how each value changes along its spectrum, per hertz."""
         sweep = parts[0]
         spectra, noise = self._gather(parts, "values"), self._gather(parts, "noise")
         present = noise.max(axis=-1) > 0
@@ -55,7 +59,8 @@ class LeakReference:
         leak = read_at(spectra[:, :, 0], peaks[0]).astype(complex)
         heard = np.abs(leak) ** 2 > MIN_LEAK_SNR * usual[..., 0]
         reference = heard * np.exp(-1j * np.angle(leak)) * self._leak_path
-        tags = np.stack([read_at(scaled[:, :, band], peaks[band]) for band in range(1, len(peaks))])
+        tags = np.stack([_value_and_slope(scaled[:, :, n], peaks[n]) for n in range(1, len(peaks))], axis=1)
+        tags[1] /= sweep.bin_hz
         if all(part.leak_hz is not None for part in parts):
             self.delays_s = self._delays(self._gather(parts, "leak_hz"), heard)
         if all(part.noise_samples is not None for part in parts):
@@ -65,9 +70,9 @@ class LeakReference:
         slots = sweep.index * self._rig.slots + self._slot_of_chirp
         cycles = (np.outer(self._cycles_per_slot, slots) % 1)[..., None]
         cycles = cycles + np.outer(self._shifts_hz, sweep.late_s - self.delays_s)[:, None]
-        values = (tags * reference).transpose(0, 2, 1) * np.exp(-2j * np.pi * cycles)
+        values, slopes = (tags * reference).transpose(0, 1, 3, 2) * np.exp(-2j * np.pi * cycles)
         tone_hz = (peaks[1:] - peaks[0]) * sweep.bin_hz + self._leak_tone_hz
-        return ChirpValues(sweep.t_s, sweep.index, values, tone_hz, sweep.late_s)
+        return ChirpValues(sweep.t_s, sweep.index, values, tone_hz, sweep.late_s), slopes
 
     def _gather(self, parts: Sequence[Spectra], name: str) -> np.ndarray:
         """One field of the parts, by antenna."""
@@ -82,6 +87,11 @@ class LeakReference:
                 raise InputError("the spectra were made with another rig: give every node the same one")
             whole[list(part.antennas)] = getattr(part, name)
         return whole
+
+
+def _value_and_slope(spectra: np.ndarray, peak: float) -> np.ndarray:
+    below, above = max(peak - 0.5, 0), min(peak + 0.5, spectra.shape[-1] - 1)
+    return np.stack([read_at(spectra, peak), read_at(spectra, above) - read_at(spectra, below)])
 
 
 def _strongest_noise(samples: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from marvel.rig import Rig
 from marvel.simulation.scenario import Fault, Scenario
 from marvel.simulation.simulation import Simulation
 from tests.devices.fixtures import NARROW_RIG, narrow_ticks
+from tests.radio.bench import shipped_rig
 
 RIG = Rig()
 
@@ -72,6 +73,24 @@ def test_names_a_phase_that_is_90_degrees_off(antenna, channel, words):
     (warning,) = calibrated(standing(faults=[fault])).warnings
     assert words.format(antenna) in warning
     assert warning.startswith("channel 4") == (channel == 4)
+
+
+@pytest.mark.parametrize("name", ["wide", "two_antennas"])
+@pytest.mark.parametrize("seed", range(3))
+def test_other_arrays_are_calibrated_close_by_and_their_swaps_named(name, seed):
+    def from_two_places(**changes):
+        near = [standing(seed=seed, distance_m=4, bearing_deg=deg, **changes) for deg in (38, -22)]
+        places = [Simulation(rig, each) for each in near]
+        return calibrate(rig, [survey(rig, fixes_of(each, rig), *place(each)) for each in places])
+
+    rig = shipped_rig(name)
+    result = from_two_places()
+    assert result.warnings == []
+    far = Simulation(rig, standing(seed=seed, distance_m=15, bearing_deg=-40, duration_s=0.3))
+    fix = fixes_of(far, rig.model_copy(update={"calibration": result.calibration}))[-1]
+    assert np.degrees(fix.angle_rad.mean()) == pytest.approx(-40, abs=1 if name == "wide" else 4)
+    with pytest.raises(InputError, match="antennas 0 and 1 are swapped"):
+        from_two_places(faults=[Fault(kind="swapped_cables")])
 
 
 def test_says_that_a_swap_would_not_show_from_straight_ahead():

@@ -55,6 +55,24 @@ def stack():
         yield stack
 
 
+def test_interference_that_holds_the_packets_back_is_a_warning(tmp_path, stack):
+    link = Link(tmp_path, stack, backs_off=True)
+    until(lambda: link.air.packets, link.step)
+    assert not any("interference" in warning for warning in link.sender.warnings)
+    link.modems[0].interference_dbm = -62
+    until(lambda: link.sender.status == "interference at -62 dBm", link.step)
+    assert any(
+        "interference" in warning and "move its antenna" in warning for warning in link.sender.warnings
+    )
+
+
+def test_a_stale_fix_is_dropped_once_fresh_ones_have_come(tmp_path, stack):
+    link = Link(tmp_path, stack)
+    link.sender.feed("fixes", make_fix(0, time.time()))
+    link.sender.feed("fixes", make_fix(1, time.time() - 100))
+    assert link.sender.node.summary()["unsent_fixes"] == 1
+
+
 def test_goes_on_through_garbage_unplugging_and_a_reboot(tmp_path, stack):
     link = Link(tmp_path, stack)
     near, far = link.modems

@@ -1,11 +1,13 @@
+import json
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from drivers.files.sigmf_reader import SigmfReader
+from drivers.files.recording import Recording
+from drivers.files.sigmf_reader import SigmfReader, find_radio
 from marvel.errors import InputError
-from tests.files.recordings import RIG, SAMPLES, SLOT, SWEEP, write_radio
+from tests.files.recordings import RIG, SAMPLES, SLOT, SWEEP, write_radio, write_recording
 
 
 def read_all(path):
@@ -113,3 +115,67 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     tracemalloc.stop()
     assert count == 150
     assert peak_bytes < 10 * SAMPLES[:SWEEP].nbytes
+
+
+def test_an_annotation_with_no_count_runs_to_the_end_of_its_capture(tmp_path):
+    captures = [{"core:sample_start": 0}, {"core:sample_start": 7 * SLOT}]
+    notes = [{"core:sample_start": start * SLOT, "core:label": "lost"} for start in (5, 27)]
+    assert read_all(write_radio(tmp_path, captures=captures, annotations=notes))[1] == [5, 6, 27, 28, 29]
+
+
+def test_extensions_may_be_an_object(tmp_path):
+    np.testing.assert_array_equal(read_all(write_radio(tmp_path, extensions={"antenna": "1.0"}))[0], SAMPLES)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "missing"),
+    [
+        (("00.250000Z", "00.380000Z"), 3),
+        (("00Z", "00.130+00:00"), 3),
+        (("00.250000000Z", "00.351200000Z"), 0),  # a computer's jitter
+        (("00Z", "01Z"), 0),  # too coarse to tell
+        (("00.25Z", "00.20Z"), 0),
+        (("00.25Z", "noon"), 0),
+    ],
+)
+def test_a_jump_in_the_captures_times_is_a_gap(tmp_path, stamps, missing):
+    captures = [
+        {"core:sample_start": start, "core:datetime": f"2026-03-01T12:00:{stamp}"}
+        for start, stamp in zip((0, SWEEP), stamps, strict=True)
+    ]
+    samples, lost = read_all(write_radio(tmp_path, captures=captures))
+    assert lost[:missing] == [10, 11, 12][:missing]
+    np.testing.assert_array_equal(samples[SWEEP + missing * SLOT :][: 2 * SWEEP], SAMPLES[SWEEP:])
+
+
+def write_parts(folder, **channels):
+    for name, columns in channels.items():
+        data = np.ascontiguousarray(SAMPLES[:, columns])
+        write_radio(folder, data, num_channels=len(columns)).rename(folder / f"{name}.sigmf-meta")
+        (folder / "radio.sigmf-data").rename(folder / f"{name}.sigmf-data")
+
+
+@pytest.mark.parametrize(
+    "channels", [{"flight 7": [0, 1, 2]}, {"rx9": [0], "rx10": [1], "RX11": [2]}, {"a": [0, 1], "b": [2]}]
+)
+def test_files_may_have_any_name_and_any_share_of_the_antennas(tmp_path, channels):
+    write_parts(tmp_path, **channels)
+    np.testing.assert_array_equal(read_all(find_radio(tmp_path))[0], SAMPLES)
+
+
+def test_a_collection_gives_the_antennas_order(tmp_path):
+    write_parts(tmp_path, right=[0], middle=[1], left=[2], spare=[0])
+    with pytest.raises(InputError, match=r"left\.sigmf-meta, .* hold 4 channels in all"):
+        SigmfReader(find_radio(tmp_path), RIG)
+    streams = [{"name": "right", "hash": ""}, ["middle", ""], {"name": "left.sigmf-meta"}]
+    (tmp_path / "all.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": streams}}))
+    np.testing.assert_array_equal(read_all(find_radio(tmp_path))[0], SAMPLES)
+    (tmp_path / "all.sigmf-collection").write_text("[]")
+    with pytest.raises(InputError, match="not a SigMF collection"):
+        find_radio(tmp_path)
+
+
+def test_a_rig_with_no_start_takes_it_from_the_file(tmp_path):
+    write_recording(tmp_path, captures=[{"core:datetime": "2023-11-14T22:13:20.25Z"}])
+    recording = Recording(tmp_path, RIG.model_copy(update={"radio_start_s": 0.0}))
+    assert recording.radio.sweep(0).t_s == recording.rig.sweep_end_s(0) == RIG.sweep_end_s(0)

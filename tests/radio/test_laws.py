@@ -54,7 +54,9 @@ def test_raw_samples_at_the_extremes(distance_m, speed_m_s, clock_ppm):
     bench.check(fix, metres=0.2 * noise, radians=0.01 * noise, metres_per_s=0.08 * noise)
 
 
-@pytest.mark.parametrize("name", ["three_tags", "l_array", "paper", "paper_two_carriers"])
+@pytest.mark.parametrize(
+    "name", ["three_tags", "l_array", "paper", "paper_two_carriers", "wide", "two_antennas"]
+)
 def test_raw_samples_of_every_shipped_rig(name):
     bench = Bench(shipped_rig(name), distance_m=12, turn_rad_s=0)
     # Three tags leave no equation over to tell the clock from a turn, so their range rates are coarse.

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from actors._rig import load_rig
+from benchmarks.receiver.rail import angle_errors_deg
 from drivers.files.sigmf_reader import SigmfReader
 from marvel.radio.backend import Backend
 from marvel.radio.dechirp import DechirpKernel
@@ -31,6 +32,12 @@ def test_two_sweeps_decode_to_their_truth(reference_data):
     gained_s = 1e-6 * expected["tag_clock_ppm"] * rig.sweep_s
     change_m = second.carrier_m - first.carrier_m + rig.carrier_m_per_clock_s * gained_s
     assert change_m == pytest.approx(np.diff([s["range_m"] for s in expected["sweeps"]], axis=0)[0], abs=1e-3)
+
+
+def test_the_angle_search_has_no_outlier_on_real_backscatter(reference_data):
+    errors_deg = np.abs(angle_errors_deg(reference_data / "rfid-rail"))
+    assert len(errors_deg) == 1512
+    assert np.median(errors_deg) < 3.3 and errors_deg.max() < 30
 
 
 def test_dechirp_finds_the_preamble_and_sync_word_of_a_real_packet(reference_data):
