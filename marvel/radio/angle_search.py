@@ -181,8 +181,7 @@ def _levelled(values: np.ndarray) -> np.ndarray:
     gains = np.sqrt(mean * count / (power + 1e-30)).clip(1 / MAX_LEVELLING, MAX_LEVELLING)
     uneven = (np.abs(np.log(gains) * (count > 0)).max(axis=2, keepdims=True) / np.log(FREE_LEVEL)) ** 4
     # Two antennas cannot tell a reflection at the same range from a gain, however small.
-    pair = np.count_nonzero(count, axis=2, keepdims=True) <= 2
-    return values * gains ** np.where(pair, 1, uneven / (1 + uneven))
+    return values * gains ** (1 if values.shape[2] == 2 else uneven / (1 + uneven))
 
 
 def _reflections(strength: np.ndarray, coordinates: np.ndarray, direct: np.ndarray) -> np.ndarray:
