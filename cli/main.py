@@ -62,7 +62,7 @@ def _may_be_graph(word: str) -> bool:
 
 
 def _call(verb: str, words: list[str]) -> int:
-    command = importlib.import_module("cli.report.command" if verb == "report" else f"cli.{verb}")
+    command = importlib.import_module(f"cli.{verb}")
     parser = argparse.ArgumentParser(prog=f"marvel {verb}", description=VERBS[verb], allow_abbrev=False)
     command.add_arguments(parser)
     return command.main(parser.parse_args(words))

@@ -10,6 +10,20 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import Any, NamedTuple
 
+from cli.graph_file import catalogue
+from graph.node import Node
+
+_PREFACE = """# Messages
+
+What the shipped nodes send, and so what [your own node](graphs.md#your-own-node) can receive.
+`marvel nodes` prints the same, and `marvel nodes State` one message. This page is written from the source by
+`python -m cli.message_fields > docs/messages.md`.
+
+Messages are frozen dataclasses, and their NumPy arrays must not be written to. `t_s` is the time, on the
+IMU's clock, by which all of a message's data existed; it rises along an edge. `index` counts sweeps from the
+radio's first sample. Shapes are in brackets, and a name ends in its unit. See also the
+[frames](recordings.md#frames)."""
+
 
 class Member(NamedTuple):
     name: str
@@ -80,3 +94,27 @@ def _remarks(message: type) -> dict[str, str]:
         comments = [*lines[first : statement.lineno - 1], after]
         remarks[target.id] = " ".join(comment.strip("# ") for comment in comments).strip()
     return remarks
+
+
+def shipped_messages() -> list[type]:
+    types = catalogue()
+    return messages_within(port for name in types.names() for port in port_types(types.find(name)))
+
+
+def port_types(node_class: type[Node]) -> list[type]:
+    return [*(declared.type for declared in node_class.inputs.values()), *node_class.outputs.values()]
+
+
+def manual_page() -> str:
+    parts = [_PREFACE]
+    for message in shipped_messages():
+        heading = "| Name | Value | |" if issubclass(message, Enum) else "| Field | Type | |"
+        cells = ((f"`{name}`", f"`{kind}`", remark) for name, kind, remark in members(message))
+        rows = ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in cells]
+        about = f"{purpose(message)} In `{message.__module__}`.".strip()
+        parts.append("\n".join([f"## {message.__name__}\n\n{about}\n", heading, "|---|---|---|", *rows]))
+    return "\n\n".join(parts)
+
+
+if __name__ == "__main__":
+    print(manual_page())

@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import PydanticUndefined, to_jsonable_python
 
 from cli.graph_file import catalogue
-from cli.message_fields import describe_message, messages_within
+from cli.message_fields import describe_message, messages_within, port_types, shipped_messages
 from graph.node import Node
 
 
@@ -27,22 +27,15 @@ def main(args: argparse.Namespace) -> int:
     types = catalogue()
     # Messages are capitalised, and node types are not.
     wanted = [name for name in args.types if name[:1].isupper() and ":" not in name]
-    known = {}
-    if wanted:
-        shipped = (port for name in types.names() for port in _port_types(types.find(name)))
-        known = {message.__name__: message for message in messages_within(shipped)}
+    known = {message.__name__: message for message in shipped_messages()} if wanted else {}
     names = [name for name in args.types if name not in known] if args.types else types.names()
     nodes = {name: types.find(name, [Path.cwd()]) for name in names}
     carried = [known[name] for name in wanted] + [
-        port for node in nodes.values() for port in _port_types(node)
+        port for node in nodes.values() for port in port_types(node)
     ]
     parts = [_describe(name, node, in_full=bool(args.types)) for name, node in nodes.items()]
     print("\n\n".join([*parts, *map(describe_message, messages_within(carried))]))
     return 0
-
-
-def _port_types(node_class: type[Node]) -> list[type]:
-    return [*(declared.type for declared in node_class.inputs.values()), *node_class.outputs.values()]
 
 
 def _describe(name: str, node_class: type[Node], in_full: bool) -> str:

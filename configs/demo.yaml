@@ -1,5 +1,5 @@
 # The paper's figure of eight at 20 m, from synthesised raw samples, with nothing known at the start.
-include: [parts/radio_path.yaml]
+include: [parts/radio_path.yaml, parts/page.yaml]
 
 params:
   rig: ${configs}/rigs/default.yaml
@@ -31,3 +31,8 @@ nodes:
       updates: estimator.updates
       fixes: carrier.fixes
       truth: radio.truth
+
+  page:
+    actor: estimator  # a process of its own would cost more than the page does
+    inputs:
+      fixes: {from: carrier.fixes, queue: 50, when_full: drop_oldest}

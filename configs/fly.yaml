@@ -1,6 +1,6 @@
 # A simulated quadrotor is carried, set down, and flies a mission on the estimate from synthesised samples.
 # Try --set mission.shape=circle, or --set radio.wind_m_s=4.
-include: [parts/radio_path.yaml, parts/steering.yaml]
+include: [parts/radio_path.yaml, parts/steering.yaml, parts/page.yaml]
 
 params:
   rig: ${configs}/rigs/default.yaml
@@ -29,3 +29,9 @@ nodes:
       updates: estimator.updates
       fixes: carrier.fixes
       truth: radio.truth
+
+  page:
+    actor: results
+    inputs:
+      fixes: {from: carrier.fixes, queue: 50, when_full: drop_oldest}
+      setpoints: {from: mission.setpoints, queue: 50, when_full: drop_oldest}

@@ -22,3 +22,6 @@ nodes:
   estimator:
     inputs:  # the autopilot's downward rangefinder, if it has one
       rangefinder: {from: bridge.rangefinder, queue: 200, when_full: drop_oldest}
+
+  page:
+    inputs: {setpoints: {from: mission.setpoints, queue: 50, when_full: drop_oldest}}

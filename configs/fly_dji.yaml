@@ -40,3 +40,6 @@ nodes:
       device: /dev/serial/by-id/your-m100
       app_id: 0  # from your DJI developer account
     inputs: {steering: {from: controller.steering, when_full: latest}}
+
+  page:
+    inputs: {setpoints: {from: mission.setpoints, queue: 50, when_full: drop_oldest}}

@@ -7,10 +7,10 @@ from importlib.resources import files as package_files
 from typing import Any
 
 from cli.report import pose_plots
-from cli.report.diagram import diagram_svg, flow_order
 from cli.report.radio_plots import radio_plots
 from cli.report.rows import calibration_rows, error_rows, run_rows, status_rows
 from cli.report.style import Plot
+from drivers.diagram import diagram_svg, flow_order
 from drivers.files.run_reader import RunFiles
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -128,11 +128,12 @@ def _radio_concerns(tags: list[dict[str, Any]] | None) -> list[str]:
 
 
 def _graph_concerns(run: dict[str, Any]) -> list[str]:
+    pages = [name for name, node in run.get("nodes", {}).items() if node["type"] == "live_page"]
     drops = [
         f"{edge['dropped']} of {edge['sent']} messages were dropped from {edge['from']} to {edge['to']}."
         for edge in run.get("edges", [])
         # An edge that keeps only the latest message is meant to drop the rest.
-        if edge["dropped"] and edge["when_full"] != "latest"
+        if edge["dropped"] and edge["when_full"] != "latest" and edge["to"].partition(".")[0] not in pages
     ]
     restarts = [
         f"Restarts of {name}: {node['restarts']}."

@@ -1,4 +1,6 @@
-# The estimator and its files, in a live run. The including graph connects its sensors and fixes.
+# The estimator, its files and its page, in a live run. The including graph connects its sensors and fixes.
+include: [page.yaml]
+
 nodes:
   estimator:
     type: estimator

@@ -11,3 +11,6 @@ nodes:
 
   results:
     inputs: {fixes: {from: link.fixes, queue: 100, when_full: drop_oldest}}
+
+  page:
+    inputs: {fixes: {from: link.fixes, queue: 50, when_full: drop_oldest}}

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from cli.report.diagram import diagram_svg
 from cli.report.rows import status_rows
+from drivers.diagram import diagram_svg
 from drivers.files.run_reader import Change
 from tests.outputs.runs import closed_run, fixes, flight
 

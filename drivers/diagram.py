@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-from cli.report import style
-
 Point = tuple[float, float]
 
 _BOX_WIDTH, _BOX_HEIGHT, _COLUMN, _ROW, _MARGIN = 128, 38, 144, 70, 60
 _LONGEST_NAME = 17
+_INK, _MUTED, _ALARM = "#1c2430", "#667085", "#c9372c"
 
 
 def diagram_svg(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> bytes:
@@ -27,7 +26,7 @@ def diagram_svg(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> bytes:
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {len(layers) * _ROW}"'
         ' font-family="system-ui, sans-serif" font-size="12" text-anchor="middle">'
         '<marker id="tip" viewBox="0 0 6 6" refX="6" refY="3" markerWidth="6" markerHeight="6" orient="auto">'
-        f'<path d="M0 0L6 3L0 6z" fill="{style.MUTED}"/></marker>{"".join(parts)}</svg>'
+        f'<path d="M0 0L6 3L0 6z" fill="{_MUTED}"/></marker>{"".join(parts)}</svg>'
     ).encode(errors="replace")
 
 
@@ -40,7 +39,7 @@ def _drops(edges: list[dict[str, Any]]) -> dict[tuple[str, str], int]:
     drops: dict[tuple[str, str], int] = {}
     for edge in edges:
         link = (edge["from"].rpartition(".")[0], edge["to"].rpartition(".")[0])
-        drops[link] = drops.get(link, 0) + edge["dropped"]
+        drops[link] = drops.get(link, 0) + (0 if edge.get("when_full") == "latest" else edge["dropped"])
     return drops
 
 
@@ -72,7 +71,7 @@ def _edge(source: Point, target: Point, dropped: int, centres: Iterable[Point]) 
         y0, y1 = y0 - side * _BOX_HEIGHT / 2, y1 + side * _BOX_HEIGHT / 2
         x0, x1 = x0 + side * _BOX_WIDTH / 3, x1 + side * _BOX_WIDTH / 3
         path = f"M{x0} {y0}v{-side * 8}H{label_x}V{y1 + side * 12}H{x1}V{y1}"
-    colour = style.STATUS["lost"] if dropped else "#98a2b3"
+    colour = _ALARM if dropped else "#98a2b3"
     line = f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="1.2" marker-end="url(#tip)"/>'
     label = f'<text x="{label_x}" y="{(y0 + y1) / 2 + 4}" fill="{colour}" stroke="white" stroke-width="4"'
     return f'{line}{label} paint-order="stroke">{dropped} dropped</text>' if dropped else line
@@ -85,6 +84,6 @@ def _node(name: str, node: dict[str, Any], x: float, y: float) -> str:
     return (
         f'<rect x="{x - _BOX_WIDTH / 2}" y="{y - _BOX_HEIGHT / 2}" width="{_BOX_WIDTH}"'
         f' height="{_BOX_HEIGHT}" rx="7" fill="#eef4fe" stroke="#b9d0f7"/>'
-        f'<text x="{x}" y="{y - 3}" font-weight="600" fill="{style.INK}">{escape(title)}</text>'
-        f'<text x="{x}" y="{y + 12}" font-size="11" fill="{style.MUTED}">{timing}{replicas}</text>'
+        f'<text x="{x}" y="{y - 3}" font-weight="600" fill="{_INK}">{escape(title)}</text>'
+        f'<text x="{x}" y="{y + 12}" font-size="11" fill="{_MUTED}">{timing}{replicas}</text>'
     )

@@ -1,0 +1,1 @@
+"""The operator's live page: what it shows, and its server."""
