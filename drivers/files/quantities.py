@@ -42,8 +42,10 @@ LENGTH_UNITS = (
     Unit("mm", 0.001, "mm"),
     Unit("ft", 0.3048, "ft|feet"),
 )
-# Names that fix their unit: Xsens's clock, and MicroStrain's scaled channels.
+# Names that fix their unit: ArduPilot's and Xsens's clocks, and MicroStrain's scaled channels.
 IMPLIED_UNITS = {
+    "timeus": TIME_UNITS[1],
+    "timems": TIME_UNITS[2],
     "sampletimefine": Unit("100 us", 1e-4, ""),
     "scaledaccel[xyz]": ACCEL_UNITS[1],
     "scaledambientpressure": PRESSURE_UNITS[1],

@@ -92,7 +92,7 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 def _without_preamble(data: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
     """A line such as `rate,200` looks like data, but must not hide the header below it."""
-    if 2 * sum(bool(_NUMBER.fullmatch(cells[0])) for _, cells in data) <= len(data):
+    if 2 * sum(cells[0][:1].isalpha() for _, cells in data) >= len(data):
         return data
     return list(dropwhile(lambda row: row[1][0][:1].isalpha() and row[1][0].lower() != "nan", data))
 

@@ -75,6 +75,7 @@ IMUS = {
         *(NS // 1000, GYRO_RAD_S, 4889, 0, ACCEL_M_S2, 4889, 0),
     ),
     "mavlogdump": TWO_IMUS,
+    "mavlogdump in capitals": TWO_IMUS.upper(),
     "Xsens": table(
         f"PacketCounter,SampleTimeFine,{xyz('Acc_{}', 'XYZ')},{xyz('FreeAcc_{}', 'XYZ')},"
         f"{xyz('Gyr_{}', 'XYZ')}",
