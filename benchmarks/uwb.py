@@ -13,17 +13,11 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.tables import fill, table
 from marvel.estimation.estimator import Estimator
-from marvel.estimation.forecast import Forecast
-from marvel.estimation.ranges import gyro_bias
-from marvel.estimation.ranges.method import RangesMethod
-from marvel.estimation.ranges.start_fit import Samples, fit_start
-from marvel.estimation.sensors import Sensors
 from marvel.estimation.settings import Settings
-from marvel.estimation.world import World
 from marvel.evaluation.alignment import best_fit
 from marvel.evaluation.score import score
 from marvel.evaluation.trajectory import Track, Trajectory
-from marvel.messages import ImuBatch, Ranges, Status
+from marvel.messages import ImuBatch, Ranges
 from marvel.rig import Rig
 
 PAGE = Path(__file__).parents[1] / "docs" / "ranges.md"
@@ -36,7 +30,6 @@ IMU_TOPIC, RANGES_TOPIC, TRUTH_TOPIC = (
 IMU_LAG_S = 0.038  # where the gyro matches the truth's turn rate best
 SETTINGS = Settings(method="ranges")
 OTHERS_STOP_S = 32.0
-FORCED_FIT_S = (13.0, 25.0)  # the first full loop
 
 
 @dataclass(frozen=True)
@@ -119,22 +112,6 @@ def run(imu: ImuBatch, messages: Iterable[Ranges]) -> Track:
     return Track.from_states(states)
 
 
-def run_forced(imu: ImuBatch, messages: list[Ranges]) -> Track:
-    """What the estimator holds back: a tracker begun on the best fit, however ambiguous that is."""
-    sensors, (first_s, last_s) = Sensors(Rig().imu), FORCED_FIT_S
-    sensors.imu.add(imu)
-    samples = Samples.thinned([(one.t_s, one) for one in messages if first_s <= one.t_s <= last_s])
-    fits = fit_start(samples, sensors.imu, gyro_bias.UNKNOWN)
-    tracker = RangesMethod(Rig(), sensors, SETTINGS).tracker(samples, fits)
-    states = []
-    for ranges in (one for one in messages if samples.times_s[0] < one.t_s <= imu.t_s):
-        tracker.advance(ranges.t_s, ranges)
-        forecast = Forecast(tracker)
-        states.append(forecast.state(tracker.belief, World(tracker, np.zeros(3)), Status.LOST, "", 0))
-    track = Track.from_states(states)
-    return track[track.times_s > last_s]
-
-
 def all_anchors(walk: Walk) -> str:
     track = run(walk.imu, walk.ranges)
     scored = score(track, walk.truth)
@@ -150,28 +127,21 @@ def all_anchors(walk: Walk) -> str:
     ]
     for name, errors in (
         ("after the best fit", scored.best_fit),
-        ("aligned at the first pose", scored.first_pose),
+        ("from the first pose", scored.pinned),
     ):
         position = f"{errors.position_mean_m:.2f} m mean, {errors.position_max_m:.2f} m at most"
         attitude = f"{errors.attitude_mean_deg:.1f}° mean, {errors.attitude_max_deg:.1f}° at most"
         rows.append([f"Error {name}", f"{position}; {attitude}"])
-    for name, how in (("Position", scored.position_consistency), ("Attitude", scored.attitude_consistency)):
+    for name, how in (
+        ("Position", scored.pinned_position_consistency),
+        ("Attitude", scored.pinned_attitude_consistency),
+    ):
         axes = ", ".join(f"{share:.0%}" for share in how.within_3_sigma_xyz)
         honesty = (
             f"{axes} of x, y, z errors within 3 sigma; sigma is {how.sigma_over_rms:.1f} times the rms error"
         )
         rows.append([f"{name} uncertainty", honesty])
     return table(["Five anchors", "Result"], rows)
-
-
-def one_anchor(walk: Walk) -> str:
-    rows = []
-    for name, anchor_m in walk.anchors_m.items():
-        alone = only(anchor_m, walk.ranges)
-        forced = run_forced(walk.imu, alone)
-        statuses = ", ".join(dict.fromkeys(run(walk.imu, alone).status))
-        rows.append([str(name), statuses, *_errors(forced, forced, walk.truth)])
-    return table(["Anchor", "Status", "Forced: mean error", "Largest", "Within 3 sigma"], rows)
 
 
 def one_anchor_left(walk: Walk) -> str:
@@ -211,7 +181,7 @@ def main() -> None:
     if folder is None or not (folder / BAG).is_file():
         parser.error(f"give the folder that holds {BAG}, or set MARVEL_DATA to it")
     walk = read_walk(folder / BAG)
-    for experiment in (all_anchors, one_anchor, one_anchor_left):
+    for experiment in (all_anchors, one_anchor_left):
         text = experiment(walk)
         print(text, end="\n\n")
         fill(PAGE, experiment.__name__, text)

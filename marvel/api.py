@@ -10,13 +10,25 @@ from numpy.typing import ArrayLike
 
 from marvel.errors import InputError
 from marvel.estimation.estimator import MAX_CLOCK_GAP_S, Estimator
+from marvel.estimation.sensors.sensor import Sensor
 from marvel.estimation.settings import Settings
-from marvel.messages import BaroBatch, Fix, ImuBatch, IqSweep, RangefinderBatch, Ranges, State, Status
+from marvel.messages import (
+    BaroBatch,
+    Fix,
+    ImuBatch,
+    IqSweep,
+    Observation,
+    RangefinderBatch,
+    Ranges,
+    State,
+    Status,
+)
 from marvel.radio.front_end import FrontEnd
 from marvel.radio.waveform import require_rate
 from marvel.rig import Rig
+from marvel.sources import Auto
 
-__all__ = ["Fix", "Ranges", "Rig", "State", "Status", "estimate", "measure"]
+__all__ = ["Fix", "Observation", "Ranges", "Rig", "Sensor", "State", "Status", "estimate", "measure"]
 
 
 def measure(
@@ -52,7 +64,7 @@ def measure(
 
 def estimate(
     rig: Rig,
-    fixes: Iterable[Fix | Ranges],
+    fixes: Iterable[Fix | Ranges | Observation],
     imu: ArrayLike,
     *,
     baro: ArrayLike = (),
@@ -65,8 +77,11 @@ def estimate(
     specific force xyz [m/s^2]; `baro`, pressure [Pa]; and `rangefinder`, the distance to the ground [m].
     `settings` are the parameters of the `estimator` node, such as `method`.
     """
-    estimator = Estimator(rig, Settings(**settings))
+    if isinstance(rig.radio_start_s, Auto):
+        raise InputError("radio_start_s is auto, which only a replay finds: give what `marvel check` prints")
     observations = sorted(fixes, key=lambda fix: fix.t_s)
+    with_ranges = any(isinstance(each, Ranges) for each in observations)
+    estimator = Estimator(rig, Settings(**settings), with_ranges=with_ranges)
     fix_times_s = np.array([fix.t_s for fix in observations])
     imu_rows = _rows("imu", imu, 7)
     _check_imu(imu_rows)
@@ -94,6 +109,8 @@ def estimate(
             fix = observations.pop()
             if isinstance(fix, Ranges):
                 estimator.add_ranges(fix)
+            elif isinstance(fix, Observation):
+                estimator.add_observation(fix)
             else:
                 estimator.add_fix(fix)
     return states

@@ -1,19 +1,20 @@
-"""Other systems' ways of sensing, each fused with the IMU by the paper's window."""
+"""Other systems, each by what it measures."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from marvel.estimation import presets
 from marvel.estimation.estimator import Estimator
-from marvel.estimation.paper.method import PaperMethod
 from marvel.estimation.paper.sensing import Features, PoseSensing
 from marvel.estimation.settings import Settings
 from marvel.messages import Fix
 from marvel.rig import Rig
 
-_NO_YAW = np.full(2, np.nan)
-_NEVER_LOST_M = 1e3  # these systems publish whatever they have
+WIFI = ("wins", "cwise")
+METHODS = ("tight", "smooth", "paper", "ulocate", *WIFI)
+# These systems publish whatever they have.
+NEVER_LOST = {"lost_sigma_m": 1e3, "status": {"lost_sigma_deg": 1e3, "tracking_deg": 1e3}}
 
 
 class Ulocate(PoseSensing):
@@ -24,34 +25,12 @@ class Ulocate(PoseSensing):
 
     def __call__(self, fix: Fix, imu_range_rate_m_s: float = np.nan) -> Features | None:
         features = super().__call__(fix)
-        return features and replace(features, rotational_shift_rad_s=_NO_YAW)
+        return features and replace(features, rotational_shift_rad_s=np.full(2, np.nan))
 
 
-class Wins(PoseSensing):
-    """The super-resolution angle alone."""
-
-    def __call__(self, fix: Fix, imu_range_rate_m_s: float = np.nan) -> Features | None:
-        features = super().__call__(fix)
-        return features and Features(fix.epoch_s, np.nan, features.angle_rad, _NO_YAW)
-
-
-class Cwise(PoseSensing):
-    """The angle alone, from the phase between neighbouring antennas, with no regard for multipath."""
-
-    def __call__(self, fix: Fix, imu_range_rate_m_s: float = np.nan) -> Features | None:
-        assert fix.chirps is not None
-        values, antennas_m = fix.chirps.values, self._rig.rx_antennas_m
-        step_rad = np.angle(np.sum(np.exp(1j * np.angle(values[..., 1:] * values[..., :-1].conj()))))
-        sine = step_rad * self._rig.wavelength_m / (2 * np.pi * (antennas_m[1, 1] - antennas_m[0, 1]))
-        return Features(fix.epoch_s, np.nan, float(np.arcsin(np.clip(sine, -1, 1))), _NO_YAW)
-
-
-_BASELINES = {"ulocate": Ulocate, "wins": Wins, "cwise": Cwise}
-METHODS = ("tight", "paper", *_BASELINES)
-
-
-def build_estimator(method: str, rig: Rig, window: int) -> Estimator:
-    if method not in _BASELINES:
-        return Estimator(rig, Settings.model_validate({"method": method, "window": window}))
-    settings = Settings(method="paper", window=window, lost_sigma_m=_NEVER_LOST_M)
-    return Estimator(rig, settings, partial(PaperMethod, sensing=_BASELINES[method](rig)))
+def build_estimator(method: str, rig: Rig, **settings: object) -> Estimator:
+    if method == "ulocate":
+        chosen = Settings.model_validate({"method": "paper", **settings, **NEVER_LOST})
+        return Estimator(rig, chosen, preset=presets.paper(rig, Ulocate(rig)))
+    chosen = Settings.model_validate({"method": "paper" if method == "paper" else "tight", **settings})
+    return Estimator(rig, chosen, keep_all=method == "smooth")

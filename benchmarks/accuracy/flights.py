@@ -24,7 +24,7 @@ def fly(method: str, case: Case, seed: int) -> dict[str, float]:
     samples = synthesise(case.samples, seed)
     simulation = samples.simulation
     rig = simulation.surveyed_rig() if case.manual_start else simulation.rig
-    estimator = build_estimator(method, rig, case.window)
+    estimator = build_estimator(method, rig, window=case.window)
     states: list[State] = []
     updates, costs_s = [], []
     for tick, fix in zip(samples.ticks, samples.fixes, strict=True):

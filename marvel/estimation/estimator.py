@@ -1,236 +1,299 @@
-"""The estimator: starting, tracking, judging its own state, and starting again."""
+"""The estimator: starting, tracking, publishing, and starting again in the same world."""
 
+from bisect import bisect_left, insort
 from collections import deque
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from marvel.errors import InputError
-from marvel.estimation.belief import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, Belief
-from marvel.estimation.forecast import Forecast, no_state, quat_xyzw
-from marvel.estimation.methods import make_method
-from marvel.estimation.sensors import Sensors
+from marvel.estimation import checkpoint, presets
+from marvel.estimation.forecast import Forecast, calibration, no_state, to_state
+from marvel.estimation.memory import copied
+from marvel.estimation.monitor import Monitor
+from marvel.estimation.onboard import Onboard
 from marvel.estimation.settings import Settings
-from marvel.estimation.tracker import MAX_MOUNT_SIGMA_RAD, Method, Tracker
-from marvel.estimation.world import World
-from marvel.messages import BaroBatch, Fix, ImuBatch, RangefinderBatch, Ranges, State, Status, Update
+from marvel.estimation.solvers.fixed_lag import Node
+from marvel.estimation.state import HEIGHT, Belief
+from marvel.estimation.suite import Suite
+from marvel.estimation.timeline import SAME_S, Event, Timeline, time_of
+from marvel.messages import (
+    BaroBatch,
+    Fix,
+    ImuBatch,
+    Observation,
+    RangefinderBatch,
+    Ranges,
+    State,
+    Status,
+    Update,
+)
 from marvel.rig import Rig
 
-START_SPAN_S = 12.0  # of observations that a start may look back over
-START_EVERY_S = 1.0
-# With no observation for this long, the window moves on; one that comes later still is dropped.
-MAX_DELAY_S = 2.0
-MIN_STEP_S = 0.02
 MAX_WAITING = 200
 MAX_CLOCK_GAP_S = 3600.0
-LOST_SIGMA_RAD = np.radians(10.0)
-# A pose is offered as tracked only once its uncertainty is this far inside the limits for lost,
-# and stays so up to the second share.
-TRACKING_MARGIN, WEAK_MARGIN = 0.6, 0.75
-# A tracker that has been unusable for this long, though observations come, is replaced if it can be.
-REPLACE_AFTER_S = 3.0
-# The first fixes after a long gap shrink the covariance faster than the error.
-SETTLE_S = 1.2
+# An estimate goes wrong a little before it is caught, so its word is taken from this long before.
+DISTRUSTED_S = 2.0
+# How far the height may have changed, unseen, before a fresh start.
+_UNSEEN_CLIMB_M = 3.0
 
-MethodFactory = Callable[[Rig, Sensors, Settings], Method]
+
+@dataclass
+class Spell:
+    """An estimate, and until when it was sound."""
+
+    timeline: Timeline
+    sound_s: float
 
 
 class Estimator:
-    """Feed it samples and fixes as they come. The result depends on their order alone, never on a clock."""
+    """Feed it samples and fixes as they come. The result depends on their order alone, never on a clock.
+
+    `with_ranges` adds plain ranges to a backscatter method. `kept` is what `keep` gave in a process that has
+    since died. With `keep_all`, `spells` holds the whole flight, for the batch solver.
+    """
 
     def __init__(
-        self, rig: Rig, settings: Settings | None = None, method: MethodFactory = make_method
+        self,
+        rig: Rig,
+        settings: Settings | None = None,
+        *,
+        preset: presets.Preset | None = None,
+        with_ranges: bool = False,
+        kept: dict[str, Any] | None = None,
+        keep_all: bool = False,
     ) -> None:
-        self._settings = settings or Settings()
-        self._sensors = Sensors(rig.imu)
-        self._method = method(rig, self._sensors, self._settings)
-        self._waiting: deque[tuple[float, Any]] = deque(maxlen=MAX_WAITING)  # for the IMU to reach them
-        self._recent: deque[tuple[float, Any]] = deque()
-        self._tracker: Tracker | None = None
+        self._rig, self._settings = rig, settings or Settings()
+        self._preset = preset or presets.preset(self._settings.method, rig, with_ranges)
+        self._radio = next(iter(self._preset.sensors))
+        self._onboard = Onboard(rig, self._settings)
+        self._monitor = Monitor(self._settings)
+        self._keep_all = keep_all
+        self.spells: list[Spell] = []
+        self._waiting: deque[Event] = deque(maxlen=MAX_WAITING)  # for the IMU to reach them
+        self._recent: list[Event] = []  # for a start
+        self._trusted: deque[Node] = deque()  # of the last seconds of tracking; empty until the world begins
         self._forecast: Forecast | None = None
-        self._world: World | None = None
         self._lacking = "no radio fix has come yet"
-        self._status = Status.INITIALISING
-        self._tried_s = self._used_s = self._good_s = self._published_s = self._settled_s = -np.inf
-        self._resets = 0
-        self._late = 0
+        self._tried_s = self._published_s = -np.inf
+        self._replaced = self._late = 0
+        self._suite()  # a mistake in a user's sensor shows now, not at the start
+        self._kept = kept
+        if kept:
+            self._trusted.append(checkpoint.unpack(kept, self._suite()))
+            self._replaced = kept["resets"]
 
     def add_baro(self, batch: BaroBatch) -> None:
-        self._sensors.add_baro(batch)
+        self._rewind_to(self._onboard.add_baro(batch))
 
     def add_rangefinder(self, batch: RangefinderBatch) -> None:
-        self._sensors.add_rangefinder(batch)
+        self._rewind_to(self._onboard.add_rangefinder(batch))
 
     def add_imu(self, batch: ImuBatch) -> list[State]:
         """The states to publish for these samples."""
-        states = []
-        period_s = 1 / self._settings.publish_hz
-        times_s = self._sensors.imu.add(batch)
-        spacing_s = float(np.median(np.diff(self._sensors.imu.samples.times_s[-20:]))) if self._has_imu else 0
+        if self._kept and np.isfinite(batch.times_s).any():
+            self._resume(self._kept, np.nanmin(batch.times_s))
+        states, period_s = [], 1 / self._settings.publish_hz
+        times_s = self._onboard.imu.add(batch)
+        if not (len(times_s) and self._has_imu):
+            return [no_state(t_s, self._lacking) for t_s in times_s.tolist()]
+        spacings_s = np.sort(np.diff(self._onboard.imu.samples.times_s[-20:]))
+        spacing_s = spacings_s[(len(spacings_s) - 1) // 2]
         for t_s in times_s.tolist():
             # Publish now if waiting for the next sample would overrun the period.
             if t_s + 0.9 * spacing_s >= self._published_s + period_s:
                 self._published_s = t_s
                 self._catch_up(t_s)
-                states.append(self._state(t_s))
+                states.append(self._state(t_s, may_begin=True))
         return states
 
     def add_fix(self, fix: Fix) -> Update:
-        return self._add(fix.t_s, fix.epoch_s, fix)
+        if self._radio == "ranges":
+            raise InputError("method `ranges` takes no fixes: to use both, choose method `tight`")
+        return self._add(fix.t_s, Event(fix.epoch_s, self._radio, fix))
 
     def add_ranges(self, ranges: Ranges) -> Update:
-        return self._add(ranges.t_s, ranges.t_s, ranges)
+        assert "ranges" in self._preset.sensors, "make the estimator `with_ranges`"
+        return self._add(ranges.t_s, Event(ranges.t_s, "ranges", ranges))
 
-    def counts(self) -> dict[str, int]:
-        sensors = self._sensors
+    def add_observation(self, observation: Observation) -> Update:
+        if observation.sensor not in self._settings.sensors:
+            raise InputError(
+                f"an observation came from '{observation.sensor}', but the estimator's `sensors` are:"
+                f" {', '.join(self._settings.sensors) or 'none'}. Add it there."
+            )
+        return self._add(observation.t_s, Event(observation.epoch_s, observation.sensor, observation))
+
+    def keep(self) -> dict[str, Any] | None:
+        """The last sound estimate as JSON values, once the world has begun."""
+        if not self._trusted or self._kept:
+            return self._kept
+        node = self._trusted[-1]
+        samples = self._onboard.imu.samples.bracket(node.belief.t_s - 0.1, node.belief.t_s)[1]
+        return checkpoint.pack(node) | {"imu": samples.mean(axis=0).tolist(), "resets": self._resets}
+
+    def counts(self) -> dict[str, float]:
+        onboard = self._onboard
         return {
-            "imu_skipped": sensors.imu.samples.skipped,
-            "imu_gaps": sensors.imu.gaps,
-            "height_skipped": sensors.altitudes_m.skipped + sensors.ground_distances_m.skipped,
+            "imu_skipped": onboard.imu.samples.skipped,
+            "imu_gaps": onboard.imu.gaps,
+            "imu_clipped_s": round(onboard.imu.clipped_s, 1),
+            "height_skipped": onboard.altitudes_m.skipped + onboard.ground_distances_m.skipped,
             "late_fixes": self._late,
             "resets": self._resets,
         }
 
     @property
-    def _has_imu(self) -> bool:
-        return len(self._sensors.imu.samples.times_s) >= 2
+    def _timeline(self) -> Timeline | None:
+        return self.spells[-1].timeline if self.spells else None
 
-    def _add(self, t_s: float, epoch_s: float, observation: Fix | Ranges) -> Update:
-        if isinstance(observation, Ranges) != (self._settings.method == "ranges"):
-            raise InputError("method `ranges` takes the input `ranges`, and every other method takes `fixes`")
-        self._waiting.append((epoch_s, observation))
+    @property
+    def _resets(self) -> int:
+        return self._replaced + (self._timeline.newest.rebuilds if self._timeline else 0)
+
+    @property
+    def _has_imu(self) -> bool:
+        return len(self._onboard.imu.samples.times_s) >= 2
+
+    def _suite(self) -> Suite:
+        return Suite(self._rig, self._settings, self._onboard, self._preset.sensors)
+
+    def _rewind_to(self, times_s: np.ndarray) -> None:
+        if self._timeline and len(times_s):
+            oldest_s = self._timeline.belief.t_s - self._settings.max_delay_s
+            self._timeline.rewind(times_s[times_s > oldest_s].min(initial=np.inf))
+
+    def _add(self, t_s: float, event: Event) -> Update:
         if not self._has_imu:
+            self._waiting.append(event)
             return Update(t_s, no_state(t_s, "no IMU sample has come yet"), {})
-        now_s = self._sensors.imu.samples.newest_s
-        if abs(epoch_s - now_s) > MAX_CLOCK_GAP_S:
+        now_s = self._onboard.imu.samples.newest_s
+        if not abs(event.t_s - now_s) < MAX_CLOCK_GAP_S:
+            ours = event.sensor in self._preset.sensors
+            source = "radio's time" if ours else f"epoch_s of '{event.sensor}'"
             raise InputError(
-                f"the radio's time is {epoch_s:.1f} s and the IMU's {now_s:.1f} s, "
-                f"{abs(epoch_s - now_s):.0f} s apart: they are on different clocks. "
-                "Set radio_start_s in the rig to the IMU's time."
+                f"the {source} is {event.t_s:.1f} s and the IMU's {now_s:.1f} s, "
+                f"{abs(event.t_s - now_s):.0f} s apart: they are on different clocks. "
+                + ("Set radio_start_s in the rig to the IMU's time." if ours else "Stamp it on the IMU's.")
             )
+        self._waiting.append(event)
         self._catch_up(now_s)
         # The world begins with a published state, not with an update.
-        state = self._state(now_s) if self._world else no_state(now_s, self._lacking)
-        return Update(t_s, state, self._calibration())
+        state, timeline = self._state(now_s, may_begin=False), self._timeline
+        return Update(
+            t_s, state, calibration(timeline.suite, timeline.belief) if timeline and self._trusted else {}
+        )
 
     def _catch_up(self, now_s: float) -> None:
-        while self._waiting and self._waiting[0][0] <= now_s and self._has_imu:
-            self._take(*self._waiting.popleft(), now_s)
-        while self._tracker and now_s - self._tracker.belief.t_s > MAX_DELAY_S + 0.2:
-            self._advance(max(self._tracker.belief.t_s + 0.2, now_s - 2 * MAX_DELAY_S), None, now_s)
-
-    def _take(self, epoch_s: float, observation: Any, now_s: float) -> None:
-        latest_s = max(
-            self._recent[-1][0] if self._recent else self._sensors.imu.samples.times_s[0],
-            self._tracker.belief.t_s if self._tracker else now_s - START_SPAN_S,
-        )
-        if epoch_s < latest_s + MIN_STEP_S:
-            self._late += 1
-            return
-        self._recent.append((epoch_s, observation))
-        while self._recent[0][0] < epoch_s - START_SPAN_S:
-            self._recent.popleft()
-        if self._tracker:
-            self._advance(epoch_s, observation, now_s)
-        if now_s - self._good_s > REPLACE_AFTER_S and epoch_s - self._tried_s > START_EVERY_S - MIN_STEP_S:
-            self._tried_s = epoch_s
+        due = sorted((event for event in self._waiting if event.t_s <= now_s), key=time_of)
+        if due:
+            self._waiting = deque((event for event in self._waiting if event.t_s > now_s), MAX_WAITING)
+        taken = [event for event in due if self._take(event, now_s)]
+        if self._timeline:
+            self._timeline.advance(now_s)
+        start = self._settings.start
+        wanted = not self.spells or now_s - self.spells[-1].sound_s > start.replace_after_s
+        # Sweeps are not quite evenly stamped, so a tenth is allowed.
+        if taken and wanted and taken[-1].t_s - self._tried_s > 0.9 * start.every_s + 0.05:
+            self._tried_s = taken[-1].t_s
             self._start(now_s)
 
-    def _advance(self, t_s: float, observation: Any, now_s: float) -> None:
-        assert self._tracker
-        rebuilds = self._tracker.rebuilds
-        if self._tracker.advance(t_s, observation):
-            if self._status == Status.LOST and now_s - self._used_s > self._settings.coasting_after_s:
-                self._settled_s = now_s + SETTLE_S
-            self._used_s = now_s
-            if self._world and self._status == Status.TRACKING:
-                self._world.note(self._tracker)
-        self._resets += self._tracker.rebuilds - rebuilds
-        self._forecast = None
+    def _take(self, event: Event, now_s: float) -> bool:
+        recent, span_s = self._recent, self._settings.start.span_s
+        near = recent[bisect_left(recent, event.t_s - SAME_S, key=time_of) :]
+        repeated = any(each.sensor == event.sensor and each.t_s < event.t_s + SAME_S for each in near)
+        oldest_s = now_s - (self._settings.max_delay_s if self._timeline else span_s)
+        if repeated or event.t_s < max(oldest_s, self._onboard.imu.samples.times_s[0]):
+            self._late += 1
+            return False
+        insort(recent, event, key=time_of)
+        del recent[: bisect_left(recent, recent[-1].t_s - span_s, key=time_of)]
+        if self._timeline and not self._timeline.add(event):
+            self._late += 1
+        return True
 
     def _start(self, now_s: float) -> None:
-        tracker = self._method.start(self._recent)
-        if isinstance(tracker, str):
-            self._lack(tracker)
-            return
-        used_s = -np.inf
-        for epoch_s, observation in self._recent:
-            if epoch_s >= tracker.belief.t_s + MIN_STEP_S and tracker.advance(epoch_s, observation):
-                used_s = epoch_s
-        if tracker.trouble:
-            self._lack(tracker.trouble)
-            return
+        suite, start, newest_s = self._suite(), self._preset.start, self._recent[-1].t_s
+        # Whatever broke the last estimate would spoil a fit too.
+        since_s = self.spells[-1].sound_s if self.spells and self._trusted else -np.inf
+        events = [event for event in self._recent if event.sensor == self._radio and event.t_s > since_s]
+        own = [(event.t_s, event.observation) for event in events]
+        prior = start(suite, self._inherited(suite), own, newest_s, self._timeline)
+        if isinstance(prior, str):
+            return self._lack(prior)
+        if self._trusted and not start.finds_height:
+            height_m = self._trusted[0].belief.point.vector[HEIGHT]
+            prior = prior.with_part(np.array([HEIGHT]), height_m, np.array(_UNSEEN_CLIMB_M**2))
+        timeline = Timeline(suite, prior, self._keep_all)
+        for event in self._recent:
+            timeline.add(event)
+        timeline.advance(now_s)
+        if trouble := suite.trouble(timeline.belief):
+            return self._lack(trouble)
         self._lack("checking the first estimate")
-        if self._tracker and self._world:
-            self._resets += 1
-            self._world.adopt(tracker)
-            tracker.heights.blind_s += self._tracker.heights.blind_s
-        self._tracker, self._forecast = tracker, None
-        self._used_s, self._good_s = used_s + now_s - self._recent[-1][0], now_s
+        self._replaced = self._resets + bool(self.spells and self._trusted)
+        if not (self._keep_all and self._trusted):
+            self.spells.clear()
+        self.spells.append(Spell(timeline, now_s))
+        self._monitor.replaced(timeline.newest.held_s, now_s - newest_s)
+
+    def _inherited(self, suite: Suite) -> Belief:
+        """The prior of a new estimate: the origin, the mounting and the like last from the one before."""
+        prior, lasting = suite.layout.prior(), suite.layout.lasting
+        if not self._trusted:
+            return prior
+        node = self._trusted[0]
+        for sensor in suite.sensors:
+            sensor.inherit(copied(node.memories[sensor.name]))
+        return prior.with_part(
+            lasting, node.belief.point.vector[lasting], node.belief.cov[np.ix_(lasting, lasting)]
+        )
+
+    def _resume(self, kept: dict[str, Any], t_s: float) -> None:
+        """Carry on from what was kept, across the gap in the IMU's samples."""
+        self._kept, suite = None, self._suite()
+        belief = checkpoint.unpack(kept, suite).belief
+        if abs(t_s - belief.t_s) < self._settings.start.resume_within_s:
+            self._onboard.imu.begin_before(t_s, belief.t_s, np.array(kept["imu"]))
+            self.spells.append(Spell(Timeline(suite, belief), t_s))
+            self._monitor.resume()
 
     def _lack(self, what: str) -> None:
-        """Once there is a tracker, what it lacks is the better advice."""
-        if not self._tracker:
+        """Once there is an estimate, what it lacks is the better advice."""
+        if not self._timeline:
             self._lacking = what
 
-    def _state(self, t_s: float) -> State:
-        if not self._tracker:
+    def _state(self, t_s: float, may_begin: bool) -> State:
+        timeline = self._timeline
+        if not timeline:
             return no_state(t_s, self._lacking)
-        self._forecast = self._forecast or Forecast(self._tracker)
-        belief = self._forecast.at(t_s)
-        status, detail = self._judge(belief, self._tracker)
-        if status != Status.LOST:
-            self._good_s = t_s
-        if not self._world:
-            if status != Status.TRACKING:
-                self._lacking = detail
-                return no_state(t_s, detail)
-            self._world = World(self._tracker, belief.point.position_m)
-        self._status = status
-        return self._forecast.state(belief, self._world, status, detail, self._resets)
+        belief = self._carried(timeline, t_s)
+        judged = self._monitor.judge(belief)
+        if judged.status != Status.LOST:
+            self.spells[-1].sound_s = t_s
+        if not self._trusted:
+            if judged.status != Status.TRACKING:
+                self._lacking = judged.detail
+            if judged.status != Status.TRACKING or not may_begin:
+                return no_state(t_s, self._lacking)
+            timeline.add(Event(t_s, timeline.suite.origin.name, True))
+            timeline.advance(t_s)
+            belief = self._carried(timeline, t_s)
+        self._monitor.status = judged.status
+        if judged.status == Status.TRACKING:
+            self._trust(timeline.newest)
+        gyro_rad_s, mount = self._onboard.imu.mean_gyro(t_s, 0.0), timeline.suite.mount(timeline.belief)
+        return to_state(timeline.suite, belief, gyro_rad_s, mount, judged, self._resets)
 
-    def _judge(self, belief: Belief, tracker: Tracker) -> tuple[Status, str]:
-        settings, silent_s = self._settings, belief.t_s - self._used_s
-        doubt = belief.horizontal_sigma_m / settings.lost_sigma_m
-        heading_doubt = float(belief.sigma(ATTITUDE).max() / LOST_SIGMA_RAD)
-        limit = 1.0 if self._status in (Status.TRACKING, Status.COASTING) else TRACKING_MARGIN
-        if silent_s > settings.lost_after_s:
-            return Status.LOST, f"no usable radio fix for over {settings.lost_after_s:g} s"
-        if tracker.trouble:
-            return Status.LOST, tracker.trouble
-        if tracker.heights.sliding(belief.t_s):
-            return Status.LOST, "the barometer and the IMU disagree"
-        if not heading_doubt < limit:
-            return Status.LOST, "the heading is too uncertain: move the vehicle sideways and to and fro"
-        if not doubt < limit:
-            return Status.LOST, "the position is too uncertain"
-        if belief.t_s < self._settled_s:
-            return Status.LOST, "the radio is back: checking the estimate against it"
-        if silent_s > settings.coasting_after_s:
-            return Status.COASTING, "no usable radio fix"
-        if doubt > (WEAK_MARGIN if self._status == Status.TRACKING else TRACKING_MARGIN):
-            return Status.COASTING, "the radio holds the position only weakly"
-        mount = tracker.mount()
-        if (
-            mount.sigma_rad < MAX_MOUNT_SIGMA_RAD
-            and belief.point.rotation[2] @ mount.imu_T_tags[:3, 2] < -0.5
-        ):
-            return Status.TRACKING, "the tags are upside down: check their order and the IMU's signs"
-        if tracker.heights.blind_s and belief.sigma(POSITION)[2] > TRACKING_MARGIN * settings.lost_sigma_m:
-            return Status.TRACKING, "the height is uncertain: it takes a barometer or a rangefinder"
-        return Status.TRACKING, ""
+    def _carried(self, timeline: Timeline, t_s: float) -> Belief:
+        if not self._forecast or self._forecast.source is not timeline.belief:
+            self._forecast = Forecast(timeline.suite, timeline.belief)
+            self._monitor.follow(timeline, t_s)
+        return self._forecast.at(t_s)
 
-    def _calibration(self) -> dict[str, float | list[float]]:
-        if not self._tracker or not self._world:
-            return {}
-        mount, vector = self._tracker.mount(), self._tracker.belief.point.vector
-        return {
-            "extrinsic_position_m": mount.imu_T_tags[:3, 3].tolist(),
-            "extrinsic_quat_xyzw": quat_xyzw(mount.imu_T_tags[:3, :3]).tolist(),
-            "extrinsic_sigma_m": mount.sigma_m,
-            "extrinsic_sigma_deg": float(np.degrees(mount.sigma_rad)),
-            "gyro_bias_rad_s": vector[GYRO_BIAS].tolist(),
-            "accel_bias_m_s2": vector[ACCEL_BIAS].tolist(),
-            **self._tracker.calibration(self._world.origin_m),
-        }
+    def _trust(self, node: Node) -> None:
+        if not self._trusted or node is not self._trusted[-1]:
+            self._trusted.append(node)
+        while self._trusted[0].belief.t_s < node.belief.t_s - DISTRUSTED_S:
+            self._trusted.popleft()

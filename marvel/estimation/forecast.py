@@ -1,59 +1,108 @@
-"""Carrying the latest corrected state forward to each new IMU sample."""
+"""What is published: a belief in the world frame, carried forward to each new IMU sample."""
 
-import gtsam
+from dataclasses import dataclass
+
 import numpy as np
 
-from marvel.estimation.belief import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Belief
-from marvel.estimation.tracker import Tracker
-from marvel.estimation.world import World
+from marvel.estimation.rotations import quat_xyzw
+from marvel.estimation.sensors.imu.motion import Motion
+from marvel.estimation.sensors.sensor import Mount
+from marvel.estimation.state import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    HEADING,
+    INERTIAL,
+    POSITION,
+    VELOCITY,
+    Belief,
+    Point,
+)
+from marvel.estimation.suite import Suite
 from marvel.messages import State, Status
 
 
-class Forecast:
-    """A tracker's newest belief, integrated onward. Ask for times in rising order."""
+@dataclass(frozen=True)
+class Judgement:
+    status: Status
+    detail: str
+    height_ok: bool = False
 
-    def __init__(self, tracker: Tracker) -> None:
-        belief, mount, imu = tracker.belief, tracker.mount(), tracker.sensors.imu
-        self._belief = belief.inertial()
-        self._unmodelled = np.diag(tracker.unmodelled())
-        self._mount = mount
-        self._tags_quat_xyzw = quat_xyzw(mount.imu_T_tags[:3, :3])
-        self._imu = imu
-        self._motion = imu.begin(belief.point.bias, (1.0, 1.0))  # only its means are read
-        self._reached_s = belief.t_s
+
+class Forecast:
+    """Ask for times in rising order."""
+
+    def __init__(self, suite: Suite, belief: Belief) -> None:
+        self.source, self._imu = belief, suite.imu
+        self._belief = in_world(suite, belief)
+        self._motion = Motion(suite.imu, belief.t_s, belief.point.bias)
 
     def at(self, t_s: float) -> Belief:
-        if t_s > self._reached_s:
-            for _, length_s, gyro, accel in zip(*self._imu.steps(self._reached_s, t_s), strict=True):
-                self._motion.integrateMeasurement(accel, gyro, length_s)
-            self._reached_s = t_s
-        carried = self._belief.carried(self._motion, self._imu.densities(self._belief.t_s, t_s))
-        return Belief(t_s, carried.point, carried.cov + self._unmodelled)
+        """The inertial states, in the world frame."""
+        point, step = self._motion.until(t_s).carry(self._belief.point)
+        return Belief(t_s, point, step @ self._belief.cov @ step.T + self._motion.noise())
 
-    def state(self, belief: Belief, world: World, status: Status, detail: str, resets: int) -> State:
-        point, cov = belief.point, belief.cov
-        return State(
-            t_s=belief.t_s,
-            status=status,
-            detail=detail,
-            position_m=point.position_m - world.origin_m,
-            quat_xyzw=quat_xyzw(point.rotation),
-            velocity_m_s=point.velocity_m_s,
-            angular_rate_rad_s=self._imu.mean_gyro(belief.t_s, 0.0) - point.vector[GYRO_BIAS],
-            position_cov_m2=cov[POSITION, POSITION] + world.cov_m2,
-            attitude_cov_rad2=cov[ATTITUDE, ATTITUDE].copy(),
-            velocity_cov_m2_s2=cov[VELOCITY, VELOCITY].copy(),
-            tags_quat_xyzw=self._tags_quat_xyzw,
-            resets=resets,
-            tags_sigma_rad=self._mount.sigma_rad,
-        )
+
+def in_world(suite: Suite, belief: Belief) -> Belief:
+    """The inertial states, with the position counted from the origin."""
+    less_origin = np.eye(INERTIAL, len(belief.cov))
+    less_origin[POSITION, suite.origin.place] = -np.eye(3)
+    cov = less_origin @ belief.cov @ less_origin.T
+    cov[HEADING, HEADING] *= suite.radio.heading_caution**2
+    # No measurement can show how the IMU's sensing axes lie in its case, so that doubt stays whole.
+    settings, floor = suite.settings, np.zeros(INERTIAL)
+    floor[ATTITUDE], floor[POSITION] = np.radians(settings.imu.axes_sigma_deg), settings.status.least_sigma_m
+    point = Point(belief.point.rotation, less_origin @ belief.point.vector)
+    return Belief(belief.t_s, point, cov + np.diag(floor**2))
+
+
+def to_state(
+    suite: Suite, belief: Belief, gyro_rad_s: np.ndarray, mount: Mount, judged: Judgement, resets: int
+) -> State:
+    """`belief` is in the world frame."""
+    point, cov = belief.point, belief.cov
+    # The world's heading is known only through the path, whose errors turn it.
+    turn_rad2 = suite.origin.heading_variance_rad2(cov[POSITION, POSITION])
+    across_m = np.array([-point.position_m[1], point.position_m[0], 0.0])
+    return State(
+        t_s=belief.t_s,
+        status=judged.status,
+        detail=judged.detail,
+        position_m=point.position_m,
+        quat_xyzw=quat_xyzw(point.rotation),
+        velocity_m_s=point.velocity_m_s,
+        angular_rate_rad_s=gyro_rad_s - point[GYRO_BIAS],
+        position_cov_m2=cov[POSITION, POSITION] + turn_rad2 * np.outer(across_m, across_m),
+        attitude_cov_rad2=cov[ATTITUDE, ATTITUDE] + np.diag([0, 0, turn_rad2]),
+        velocity_cov_m2_s2=cov[VELOCITY, VELOCITY].copy(),
+        tags_quat_xyzw=quat_xyzw(mount.imu_T_tags[:3, :3]),
+        resets=resets,
+        tags_sigma_rad=mount.sigma_rad,
+        height_ok=judged.height_ok,
+    )
 
 
 def no_state(t_s: float, lacking: str) -> State:
     """A state with no pose in it yet."""
     three, four, cov = np.full(3, np.nan), np.full(4, np.nan), np.full((3, 3), np.nan)
-    return State(t_s, Status.INITIALISING, lacking, three, four, three, three, cov, cov, cov, four, 0, np.nan)
+    return State(
+        t_s, Status.INITIALISING, lacking, three, four, three, three, cov, cov, cov, four, 0, np.nan, False
+    )
 
 
-def quat_xyzw(rotation: np.ndarray) -> np.ndarray:
-    return gtsam.Rot3(rotation).toQuaternion().coeffs().copy()
+def calibration(suite: Suite, belief: Belief) -> dict[str, float | list[float]]:
+    """As docs/outputs.md lists it."""
+    mount, point = suite.mount(belief), belief.point
+    found: dict[str, float | list[float]] = {
+        "extrinsic_position_m": mount.imu_T_tags[:3, 3].tolist(),
+        "extrinsic_quat_xyzw": quat_xyzw(mount.imu_T_tags[:3, :3]).tolist(),
+        "extrinsic_sigma_m": mount.sigma_m,
+        "extrinsic_sigma_deg": float(np.degrees(mount.sigma_rad)),
+        "gyro_bias_rad_s": point[GYRO_BIAS].tolist(),
+        "accel_bias_m_s2": point[ACCEL_BIAS].tolist(),
+    }
+    gyro, accel = np.sqrt(suite.imu.measured(belief.t_s)).tolist()
+    found |= {"gyro_noise_rad_s_sqrt_hz": gyro, "accel_noise_m_s2_sqrt_hz": accel}
+    for sensor in suite.sensors:
+        found |= sensor.calibration(belief, point[suite.origin.place])
+    return found

@@ -23,6 +23,8 @@ class Series:
 
     def add(self, times_s: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Returns the times that were kept."""
+        if not len(times_s):
+            return times_s
         sound = np.isfinite(times_s) & np.isfinite(rows).all(axis=1)
         sound[sound] = self._in_order(times_s[sound].tolist())
         self.skipped += int((~sound).sum())
@@ -31,6 +33,10 @@ class Series:
         self.times_s = np.concatenate([self.times_s[first:], times_s[sound]])
         self.rows = np.concatenate([self.rows[first:], rows[sound]])
         return times_s[sound]
+
+    def expect(self, t_s: float) -> None:
+        """Believe a stamp at `t_s`, however far ahead that is."""
+        self._previous_s = t_s - LEAP_S / 2
 
     def _in_order(self, times_s: list[float]) -> list[bool]:
         newest_s, verdicts = self.newest_s, []

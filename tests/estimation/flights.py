@@ -6,6 +6,11 @@ from functools import cache
 import numpy as np
 
 from marvel.estimation.estimator import Estimator
+from marvel.estimation.onboard import Onboard
+from marvel.estimation.presets import preset
+from marvel.estimation.settings import Settings
+from marvel.estimation.suite import Suite
+from marvel.evaluation.alignment import pinned
 from marvel.evaluation.score import compare, score
 from marvel.evaluation.trajectory import Track, Trajectory
 from marvel.messages import Status
@@ -44,6 +49,22 @@ class Run:
     def errors(self):
         return compare(Track.from_states(self.states), self.truth)
 
+    def heights(self):
+        """From the first pose, while tracking: each height's error, and its sigma."""
+        track = Track.from_states(self.states)
+        found = compare(track[track.tracking], self.truth, pinned)
+        return found.position_error_m[:, 2], found.estimate.position_sigma_m[:, 2]
+
+    def details(self):
+        return " | ".join(
+            dict.fromkeys(state.detail for state in self.states if state.status == Status.TRACKING)
+        )
+
+
+def suite_of(rig=DEFAULT_RIG, **settings):
+    chosen = Settings(**settings)
+    return Suite(rig, chosen, Onboard(rig, chosen), preset(chosen.method, rig, False).sensors)
+
 
 @cache
 def samples(scenario, rig=DEFAULT_RIG):
@@ -51,10 +72,17 @@ def samples(scenario, rig=DEFAULT_RIG):
     return simulation, [(tick, front_end.from_chirps(tick.chirps)) for tick in simulation.ticks()]
 
 
-def fly(rig=DEFAULT_RIG, imu=None, baro=None, fix=None, manual=False, duration_s=14, **scenario):
+def flight(rig=DEFAULT_RIG, duration_s=14, **scenario):
+    return samples(Scenario(duration_s=duration_s, **{"handheld_s": 6, **scenario}), rig)
+
+
+def fly(
+    rig=DEFAULT_RIG, imu=None, baro=None, fix=None, manual=False, settings=None, keep_all=False, **scenario
+):
     """`imu`, `baro` and `fix` may change each message. `fix` may also return None, to lose it."""
-    simulation, ticks = samples(Scenario(duration_s=duration_s, **{"handheld_s": 6, **scenario}), rig)
-    estimator = Estimator(simulation.surveyed_rig() if manual else rig)
+    simulation, ticks = flight(rig, **scenario)
+    chosen = Settings(**{"publish_hz": 20, **(settings or {})})  # under the usual rate, to be quick
+    estimator = Estimator(simulation.surveyed_rig() if manual else rig, chosen, keep_all=keep_all)
     states, updates = [], []
     for tick, measured in ticks:
         estimator.add_baro(baro(tick.baro) if baro else tick.baro)

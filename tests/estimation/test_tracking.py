@@ -8,21 +8,19 @@ from scipy.spatial.transform import Rotation
 
 from cli.shipped import CONFIGS
 from graph.config import load_model
-from marvel.estimation.belief import GYRO_BIAS, INERTIAL, VELOCITY, Belief, Point
-from marvel.estimation.imu import ImuHistory
-from marvel.estimation.tight.rest import rest_measurement
+from marvel.estimation.state import GYRO_BIAS, VELOCITY, Belief, Point
 from marvel.messages import ImuBatch, Status
-from marvel.rig import Imu, Rig
-from tests.estimation.flights import fly
+from marvel.rig import Rig
+from tests.estimation.flights import fly, suite_of
 
 
 def test_it_starts_from_no_prior_and_calibrates_itself():
-    run = fly(time_offset_s=0.018, tag_clock_ppm=-17)
+    run = fly(time_offset_s=0.018, tag_clock_ppm=-17, settings={"publish_hz": 50})
     assert run.statuses(0, 2) == {Status.INITIALISING} and run.statuses(6) == {Status.TRACKING}
     assert run.score.best_fit.position_mean_m < 0.3 and run.score.best_fit.attitude_mean_deg < 3
     assert run.score.position_consistency.within_3_sigma > 0.95
     first = next(state for state in run.states if state.status == Status.TRACKING)
-    assert not first.position_m.any()
+    assert first.position_m == pytest.approx(0, abs=1e-9)
     assert np.diff([state.t_s for state in run.states]).max() < 1 / 30
 
     found, true = run.updates[-1].calibration, run.simulation.vehicle.imu_T_tags
@@ -69,8 +67,8 @@ def test_other_rigs_and_scenes(rig_name, scenario, limit_m):
 def test_without_a_height_sensor_it_says_that_the_height_is_uncertain():
     run = fly(barometer=False)
     assert run.score.best_fit.horizontal_mean_m < 0.5
-    assert run.score.position_consistency.within_3_sigma_xyz[2] > 0.95
-    assert "barometer" in run.at(14).detail
+    assert run.score.pinned_position_consistency.within_3_sigma_xyz[2] > 0.95
+    assert "barometer" in run.at(14).detail and not run.at(14).height_ok
 
 
 @pytest.mark.parametrize("turns", [1, 0.5])
@@ -88,10 +86,20 @@ def test_a_slip_that_the_receiver_missed_does_not_move_the_pose(turns):
     [(0.02, 0, 0, True), (0.3, 0, 0, False), (0.02, 0.2, 0, False), (0.02, 0, 0.5, False)],
 )
 def test_rest_is_told_from_a_hover_a_turntable_and_a_smooth_ride(shake_m_s2, turn_rad_s, speed_m_s, resting):
-    rng, imu = np.random.default_rng(0), ImuHistory(Imu())
+    rng, suite = np.random.default_rng(0), suite_of()
     gyro, accel = rng.normal([0, 0, 0.05 + turn_rad_s], 0.002, (100, 3)), rng.normal(0, shake_m_s2, (100, 3))
-    imu.add(ImuBatch(1.0, np.arange(1, 101) / 100, gyro, accel + np.array([0, 0, 9.8])))
-    vector = np.zeros(INERTIAL)
+    suite.imu.add(ImuBatch(1.0, np.arange(1, 101) / 100, gyro, accel + np.array([0, 0, 9.80665])))
+    vector = np.zeros(suite.layout.size)
     vector[VELOCITY], vector[GYRO_BIAS] = (speed_m_s, 0, 0), (0, 0, 0.05)
-    belief = Belief(1.0, Point(np.eye(3), vector), 0.002**2 * np.eye(INERTIAL))
-    assert bool(rest_measurement(imu, belief)) == resting
+    step, _ = suite.step(Belief(0.9, Point(np.eye(3), vector), 0.002**2 * np.eye(len(vector))), 1.0, {})
+    assert any(len(factor.sigma) == 6 for factor in step.factors) == resting
+
+
+def test_the_headline_accuracy_holds_on_seeded_flights():
+    """The targets for the open field at 20 m, with room for there being only three short flights."""
+    scores = [fly(seed=seed, handheld_s=10, duration_s=25).score for seed in (100, 101, 102)]
+    assert np.mean([each.pinned.position_mean_m for each in scores]) < 0.22
+    assert np.mean([each.pinned.attitude_mean_deg for each in scores]) < 2.5
+    for part in ("pinned_position_consistency", "pinned_attitude_consistency"):
+        assert np.mean([getattr(each, part).within_3_sigma_all_axes for each in scores]) > 0.95
+        assert np.median([getattr(each, part).sigma_over_rms for each in scores]) < 3

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.accuracy import store as stores
 from benchmarks.accuracy.__main__ import EXPERIMENTS, ROOT
-from benchmarks.accuracy.baselines import Cwise, Ulocate, Wins
+from benchmarks.accuracy.baselines import Ulocate
 from benchmarks.accuracy.cases import RAIL
 from benchmarks.accuracy.plots import draw
 from benchmarks.accuracy.samples import synthesise
@@ -54,10 +54,9 @@ def test_kept_runs_outlive_a_change_of_code_until_their_method_is_run(tmp_path, 
     assert "changed" in next(tmp_path.glob("paper/*.json")).read_text()
 
 
-@pytest.mark.parametrize(("system", "has_range"), [(Ulocate, True), (Wins, False), (Cwise, False)])
-def test_at_rest_in_free_space_every_baseline_is_right(system, has_range):
+def test_at_rest_in_free_space_ulocate_is_right():
     samples = synthesise(RAIL.but(scene="free_space", motion="still", bearing_deg=20, duration_s=0.5), 0)
-    features = system(samples.simulation.rig)(samples.fixes[-1])
+    features = Ulocate(samples.simulation.rig)(samples.fixes[-1])
     assert np.degrees(features.angle_rad) == pytest.approx(20, abs=0.5)
-    assert features.range_m == pytest.approx(20 if has_range else np.nan, abs=0.2, nan_ok=True)
+    assert features.range_m == pytest.approx(20, abs=0.2)
     assert np.isnan(features.rotational_shift_rad_s).all()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from marvel.estimation.belief import POSITION, Point
 from marvel.estimation.paper.extrinsic import extrinsic_rotation
-from marvel.estimation.paper.factors import STATES, predict_features
+from marvel.estimation.paper.factors import Places, predict_features
 from marvel.estimation.paper.linear_start import linear_start
 from marvel.estimation.paper.statistics import MissStatistics
+from marvel.estimation.state import POSITION, Point
 from marvel.rig import Rig
 from marvel.simulation.scenario import Scenario
 from marvel.simulation.simulation import Simulation
@@ -20,10 +20,15 @@ TIMES_S = np.arange(0.0, 10.0, 0.1)
 @pytest.mark.parametrize("seed", range(5))
 def test_the_residuals_jacobian(seed):
     rng = np.random.default_rng(seed)
-    vector = np.r_[np.zeros(3), rng.normal(0, 0.3, STATES - 3)]
+    vector = np.r_[np.zeros(3), rng.normal(0, 0.3, 21)]
     vector[POSITION] = rng.uniform([3, -8, -3], [10, 8, 3])
     world_R_imu, imu_R_tags = Rotation.from_quat(rng.normal(size=(2, 4))).as_matrix()
-    known = imu_R_tags, np.array([0.0, 0.1, 0.5]), rng.normal(size=3)
+    known = (
+        Places(slice(15, 18), slice(18, 21), slice(21, 24)),
+        imu_R_tags,
+        np.array([0.0, 0.1, 0.5]),
+        rng.normal(size=3),
+    )
     check_jacobian(lambda point: predict_features(point, *known), Point(world_R_imu, vector))
 
 

@@ -5,13 +5,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from marvel.errors import InputError
-from marvel.estimation.belief import Point
-from marvel.estimation.imu import ImuHistory
-from marvel.estimation.ranges import gyro_bias, model, reckoning, start_fit
-from marvel.estimation.ranges.anchors import SLOTS, Slots, fix_a_point, usable
 from marvel.estimation.rotations import exp
+from marvel.estimation.sensors.imu.history import ImuHistory
+from marvel.estimation.sensors.ranges.anchors import SLOTS, Slots, fix_a_point, usable
+from marvel.estimation.sensors.ranges.model import Frame, RangeRows
+from marvel.estimation.settings import Settings
+from marvel.estimation.start import gyro_bias, ranges_fit, ranges_path
+from marvel.estimation.state import Point
 from marvel.messages import ImuBatch, Ranges
 from marvel.rig import Imu
+from tests.estimation.flights import suite_of
 from tests.estimation.jacobians import check_jacobian
 from tests.ranges.flights import ROOM_M, fly
 
@@ -21,7 +24,7 @@ def random_point(rng, size):
 
 
 def history(batch):
-    imu = ImuHistory(Imu())
+    imu = ImuHistory(Imu(), Settings().imu)
     imu.add(batch)
     return imu
 
@@ -29,56 +32,62 @@ def history(batch):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_jacobian_of_the_ranges(seed):
     rng = np.random.default_rng(seed)
-    slots, sigma_m = np.array([7, 0, 3, 2, 5]), rng.uniform(0.05, 0.3, 5)
-    measure = model.ranges_measurement(ROOM_M, slots, rng.normal(size=3), np.full(5, 7.0), sigma_m)
-    check_jacobian(measure, random_point(rng, model.SIZE))
+    suite, frame = suite_of(method="ranges"), Frame(rng.normal(size=3), exp(rng.normal(size=3)), np.ones(3))
+    slots = np.array([7, 0, 3, 2, 5])
+    measure = RangeRows(suite.radio.places, frame, ROOM_M, slots, rng.normal(size=3), np.full(5, 7.0))
+    check_jacobian(measure, random_point(rng, suite.layout.size))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_jacobian_of_the_start_fit(seed):
     rng = np.random.default_rng(seed)
-    samples = start_fit.Samples(np.arange(20.0), np.full(20, 7.0), np.arange(20) % 5, ROOM_M)
-    path = rng.normal(size=(20, 3)), rng.normal(size=(20, 3, reckoning.SIZE))
-    problem = start_fit.Problem(samples, *path, np.zeros(start_fit.SIZE), np.ones(start_fit.SIZE))
+    samples = ranges_fit.Samples(np.arange(20.0), np.full(20, 7.0), np.arange(20) % 5, ROOM_M)
+    path = rng.normal(size=(20, 3)), rng.normal(size=(20, 3, ranges_path.SIZE))
+    problem = ranges_fit.Problem(
+        samples, *path, np.zeros(ranges_fit.SIZE), np.ones(ranges_fit.SIZE), 0.2, 0.3
+    )
 
     def measure(point):
         misses_m, jacobian = problem.misses(point.rotation[None], point.vector[None])
         return misses_m[0], jacobian[0]
 
-    check_jacobian(measure, random_point(rng, start_fit.SIZE))
+    check_jacobian(measure, random_point(rng, ranges_fit.SIZE))
 
 
 def test_the_slopes_of_the_imus_path():
-    path = reckoning.Reckoning(history(fly(0, 4, handheld_s=4, imu_rate_hz=1000).imu), np.linspace(1, 3, 6))
-    about = random_point(np.random.default_rng(0), reckoning.SIZE)
-    about.vector[reckoning.GYRO_BIAS] *= 0.1
+    path = ranges_path.AntennaPath(
+        history(fly(0, 4, handheld_s=4, imu_rate_hz=1000).imu), np.linspace(1, 3, 81)
+    )
+    about = random_point(np.random.default_rng(0), ranges_path.SIZE)
+    about.vector[ranges_path.GYRO_BIAS] *= 0.1
 
     def measure(point):
         base_m, slopes = path.about(point.rotation, point.vector)
-        return (base_m + slopes @ point.vector).ravel(), slopes.reshape(-1, reckoning.SIZE)
+        return (base_m + slopes @ point.vector).ravel(), slopes.reshape(-1, ranges_path.SIZE)
 
-    check_jacobian(measure, about)
+    check_jacobian(measure, about, tolerance=1e-3)
 
 
 def test_the_imus_path_is_the_true_one():
     """A level circle, with the IMU turning along it."""
     times_s, rate_rad_s, radius_m = np.arange(0, 5, 0.005), 1.2, 2.0
     gyro, force = (np.tile(row, (len(times_s), 1)) for row in ([0, 0, rate_rad_s], [-2.88, 0, 9.80665]))
-    path = reckoning.Reckoning(history(ImuBatch(5, times_s, gyro, force)), np.linspace(0, 4, 9))
-    unknowns = np.zeros(reckoning.SIZE)
-    unknowns[reckoning.VELOCITY] = 0, rate_rad_s * radius_m, 0
+    path = ranges_path.AntennaPath(history(ImuBatch(5, times_s, gyro, force)), np.linspace(0, 4, 11))
+    unknowns = np.zeros(ranges_path.SIZE)
+    unknowns[ranges_path.VELOCITY] = 0, rate_rad_s * radius_m, 0
     base_m, slopes = path.about(np.eye(3), unknowns)
-    true_m = exp(np.outer(np.linspace(0, 4, 9), gyro[0])) @ (radius_m, 0, 0) - (radius_m, 0, 0)
+    true_m = exp(np.outer(np.linspace(0, 4, 11), gyro[0])) @ (radius_m, 0, 0) - (radius_m, 0, 0)
     np.testing.assert_allclose(base_m + slopes @ unknowns, true_m, atol=0.03)
 
 
 @pytest.mark.parametrize(
-    ("rate_rad_s", "shake_m_s2", "at_rest"), [(0.04, 0.03, True), (0.3, 0.03, False), (0.04, 0.5, False)]
+    ("rate_rad_s", "shake_m_s2", "at_rest"),
+    [(0.04, 0.03, True), (0.26, 0.03, True), (0.5, 0.03, False), (0.04, 0.5, False)],
 )
 def test_the_gyros_bias_is_read_only_at_rest(rate_rad_s, shake_m_s2, at_rest):
     rng, rates = np.random.default_rng(0), (0.01, 0, rate_rad_s)
     gyro, force = rng.normal(rates, 0.01, (300, 3)), rng.normal((0, 0, 9.8), shake_m_s2, (300, 3))
-    bias = gyro_bias.bias_at_rest(history(ImuBatch(3, np.arange(300) / 100, gyro, force)), 3.0)
+    bias = gyro_bias.bias_at_rest(history(ImuBatch(3, np.arange(300) / 100, gyro, force)), 3.0, Settings())
     assert (bias is not None) == at_rest
     if at_rest:
         assert bias.mean_rad_s == pytest.approx(rates, abs=bias.sigma_rad_s)

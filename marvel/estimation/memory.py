@@ -1,0 +1,49 @@
+"""Copying what a sensor remembers, so that time can be wound back; and keeping it as plain values."""
+
+import copy
+from dataclasses import is_dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+_SCALARS = (float, int, bool, str, type(None), np.generic)
+
+
+def copied(value: Any) -> Any:
+    """A deep copy, made quickly where it is numbers and arrays in dataclasses."""
+    if isinstance(value, _SCALARS):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if not _is_record(value):
+        return copy.deepcopy(value)
+    twin = value.__new__(type(value))
+    vars(twin).update({name: copied(each) for name, each in vars(value).items()})
+    return twin
+
+
+def to_plain(record: Any) -> dict[str, Any]:
+    """The numbers and arrays in a record, as JSON values. Anything else is left out."""
+    plain: dict[str, Any] = {}
+    for name, value in vars(record).items():
+        if _is_record(value):
+            plain[name] = to_plain(value)
+        elif isinstance(value, np.ndarray | np.generic):
+            plain[name] = value.tolist()
+        elif isinstance(value, _SCALARS):
+            plain[name] = value
+    return plain
+
+
+def restore(record: Any, plain: dict[str, Any]) -> None:
+    """Fill a fresh record from what `to_plain` gave."""
+    for name, value in plain.items():
+        if isinstance(value, dict):
+            restore(getattr(record, name), value)
+        else:
+            vars(record)[name] = np.array(value) if isinstance(value, list) else value
+
+
+def _is_record(value: Any) -> bool:
+    return isinstance(value, SimpleNamespace) or is_dataclass(value)

@@ -1,1 +1,0 @@
-"""The method for plain ranges to anchors, such as those of UWB."""

@@ -1,0 +1,1 @@
+"""What the estimator fuses: a file or a folder for each sensor."""

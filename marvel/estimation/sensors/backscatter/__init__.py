@@ -1,0 +1,1 @@
+"""Range, angle and carrier phase of the backscatter tags."""

@@ -1,0 +1,1 @@
+"""Plain ranges to anchors, such as those of UWB."""

@@ -1,1 +1,0 @@
-"""Our method: range, angle and carrier phase, tightly coupled with the IMU."""
