@@ -1,0 +1,149 @@
+"""A whole flight solved at once. Slips, outliers and the noise levels are decided again, with hindsight."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from marvel.estimation.innovation import weigh
+from marvel.estimation.parameters import SmoothingParameters
+from marvel.estimation.solvers import chain
+from marvel.estimation.state import INERTIAL, Belief, Point
+from marvel.estimation.step import Factor, Jump, Step
+
+# A state whose process noise is smaller is fixed, and says nothing of that noise.
+_LEAST_VARIANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    beliefs: list[Belief]  # after each step
+    scales: dict[str, float]  # by setting: the factor on it that this flight suggests
+    redundancy: dict[str, float]  # by setting: the degrees of freedom behind that
+    slips_changed: int
+    rows_left_out: int
+
+
+class _Evidence:
+    """Variance component estimation: whitened residuals against the redundancy that they share."""
+
+    def __init__(self) -> None:
+        self.sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+
+    def add(self, names: Sequence[str], whitened: np.ndarray, redundancy: np.ndarray) -> None:
+        for name, residual, share in zip(names, whitened.tolist(), redundancy.tolist(), strict=False):
+            if name and share > 0:
+                self.sums[name] += residual**2, share
+
+    def scales(self, doubt: float) -> dict[str, float]:
+        """`doubt` degrees of freedom speak for the value as it is."""
+        return {
+            name: ((squares + doubt) / (share + doubt)) ** 0.5 for name, (squares, share) in self.sums.items()
+        }
+
+
+def smooth(
+    prior: Belief,
+    steps: Sequence[Step],
+    points: Sequence[Point],
+    names: Sequence[str],
+    params: SmoothingParameters,
+) -> Smoothed:
+    """`points` are first guesses for the prior and after each step, which is changed in place.
+
+    `names` has, for each state, the setting that scales its process noise.
+    """
+    repaired = [jump for step in steps for jump in step.jumps if jump.repaired]
+    for jump in repaired:
+        jump.repaired = False
+    total: dict[str, float] = defaultdict(lambda: 1.0)
+    for left in range(params.iterations, 0, -1):
+        solution = chain.solve(prior, steps, points)
+        points, evidence = solution.points, _Evidence()
+        _review(solution, steps, names, evidence, params)
+        if left == 1 + params.iterations // 2:
+            for jump in repaired:
+                jump.sigma = 0.0  # hindsight cannot tell, so the repair stands
+        scales = evidence.scales(params.prior_redundancy)
+        for name, scale in scales.items():
+            wanted = min(max(total[name] * scale, 1 / params.max_scale), params.max_scale)
+            scales[name], total[name] = wanted / total[name], wanted
+        _rescale(steps, names, scales)
+
+    solution, size = chain.solve(prior, steps, points), len(prior.cov)
+    covs = [cov[:size, :size] for cov, _ in solution.covariances()][::-1]
+    return Smoothed(
+        beliefs=[Belief(step.t_s, solution.points[n], covs[n]) for n, step in enumerate(steps, start=1)],
+        scales=dict(total),
+        redundancy={name: float(share) for name, (_, share) in evidence.sums.items()},
+        slips_changed=sum(bool(jump.amount) for step in steps for jump in step.jumps),
+        rows_left_out=sum(int((factor.weights == 0).sum()) for step in steps for factor in step.factors),
+    )
+
+
+def _review(
+    solution: chain.Solution,
+    steps: Sequence[Step],
+    names: Sequence[str],
+    evidence: _Evidence,
+    params: SmoothingParameters,
+) -> None:
+    size, covariances = len(names), solution.covariances()
+    after_cov, _ = next(covariances)
+    for number, (before_cov, cross) in zip(range(len(steps), 0, -1), covariances, strict=True):
+        assert cross is not None
+        step, point, amounts = steps[number - 1], solution.points[number], solution.amounts[number]
+        noise, by_before, by_after = chain.process(step, solution.points[number - 1], point)
+        weights = chain.whitener(step.noise)
+        whitened = weights @ (noise + by_after[:, size:] @ amounts)
+        by_before, by_after = weights @ by_before, weights @ by_after
+        variance = (by_before @ before_cov[:size, :size] * by_before).sum(axis=1)
+        variance += ((by_after @ after_cov + 2 * by_before @ cross[:size]) * by_after).sum(axis=1)
+        evidence.add(names, whitened, (1 - variance) * (step.noise.diagonal() > _LEAST_VARIANCE))
+
+        for factor in step.factors:
+            _reweigh(factor, point, after_cov[:size, :size], evidence)
+        sigmas = np.sqrt(after_cov.diagonal()[size:])
+        for jump, amount, sigma in zip(chain.open_jumps(step), amounts, sigmas, strict=True):
+            _fix_cycles(jump, amount, sigma, params)
+        after_cov = before_cov
+
+
+def _reweigh(factor: Factor, point: Point, cov: np.ndarray, evidence: _Evidence) -> None:
+    """Test each row against the solution as it would be without that row."""
+    residual, jacobian = factor.measure(point)
+    if factor.cycles is not None:
+        wraps = (factor.weights == 0) & (factor.cycles > 0)
+        whole = factor.cycles * np.round(residual / np.where(wraps, factor.cycles, np.inf))
+        factor.slipped = np.where(wraps, whole, factor.slipped)
+    residual = residual - factor.slipped
+    variance = (jacobian @ cov * jacobian).sum(axis=1)
+    redundancy = np.maximum(1 - factor.weights**2 * variance, 1e-3)
+    evidence.add(factor.parameters, residual / factor.sigma, redundancy * (factor.weights > 0))
+    if factor.gate:
+        weights = weigh(residual / redundancy, variance / redundancy, factor.sigma, factor.gate)[1]
+        if factor.cycles is not None:
+            # A row that was left out returns only if its whole cycles are beyond doubt.
+            weights[wraps & (6 * np.sqrt(variance) > factor.cycles)] = 0
+        factor.weights = weights
+
+
+def _fix_cycles(jump: Jump, amount: float, sigma: float, params: SmoothingParameters) -> None:
+    if jump.cycle and sigma < params.max_fix_sigma_cycles * jump.cycle:
+        whole = jump.cycle * round(amount / jump.cycle)
+        if abs(amount - whole) < params.max_fix_miss_cycles * jump.cycle:
+            jump.amount, jump.sigma = whole, 0.0
+
+
+def _rescale(steps: Sequence[Step], names: Sequence[str], scales: dict[str, float]) -> None:
+    by_state = np.array([scales.get(name, 1.0) for name in names])
+    for step in steps:
+        # A state that copies another, as the origin does, must go on copying its noise.
+        copies = step.transition[:, :INERTIAL].any(axis=1)
+        by_row = np.where(copies, step.transition[:, :INERTIAL] @ by_state[:INERTIAL], by_state)
+        step.noise *= np.outer(by_row, by_row)
+        for factor in step.factors:
+            if factor.parameters:
+                scale = np.array([scales.get(name, 1.0) for name in factor.parameters])
+                factor.sigma, factor.weights = factor.sigma * scale, factor.weights / scale
