@@ -35,7 +35,7 @@ _MOST_WINDOWS = 16
 # A fit's evidence is the log of the motion over its residual, summed over the windows. The best offset must
 # lead every other one by this much, and by a little more for each window.
 _LEAD, _LEAD_PER_WINDOW = 1.2, 0.03
-_LARGEST_SIGMA_S = 0.012
+_LARGEST_SIGMA_S = 0.014
 # Neighbouring residuals are correlated, and the model is not exact.
 _SIGMA_INFLATION = 3.0
 
@@ -145,19 +145,22 @@ def _windows(rig: Rig, fixes: Sequence[Fix]) -> _Radio:
     at = lag + np.arange(count * length).reshape(count, length)
     lag_s = lag * rig.sweep_s
     accel_m_s2 = (carrier_m[at + lag] - 2 * carrier_m[at] + carrier_m[at - lag]) / lag_s**2
-    good = (np.isfinite(accel_m_s2) & (locks[at + lag] == locks[at - lag])).all(axis=2)
-    accel_m_s2 = np.where(good[..., None], accel_m_s2, 0.0)
-    steady = np.flatnonzero(good.mean(axis=1) > 0.6)
-    if len(steady) < _FEWEST_WINDOWS:
-        raise too_few
-    liveliest = np.argsort(-accel_m_s2[steady].std(axis=1).sum(axis=1))[:_MOST_WINDOWS]
-    kept = np.sort(steady[liveliest])
-    at, good, accel_m_s2 = at[kept], good[kept], accel_m_s2[kept]
+    locked = np.isfinite(accel_m_s2) & (locks[at + lag] == locks[at - lag])
 
+    # The tags' ranges are a mean, and a slope along each axis of their layout. Any tags that fix those will do.
     tags_m = rig.tag_positions_m
     weights, sizes_m, axes = np.linalg.svd(tags_m - tags_m.mean(axis=0), full_matrices=False)
     wide = sizes_m > 0.1 * sizes_m[0]
-    channels = np.concatenate([accel_m_s2.mean(axis=2, keepdims=True), accel_m_s2 @ weights[:, wide]], axis=2)
+    designs = locked[..., None] * np.column_stack([np.ones(len(tags_m)), weights[:, wide]])
+    good = np.linalg.matrix_rank(designs, tol=0.1) == designs.shape[-1]
+    channels = np.einsum("wtck,wtk->wtc", np.linalg.pinv(designs), np.nan_to_num(accel_m_s2)) * good[..., None]
+    steady = np.flatnonzero(good.mean(axis=1) > 0.5)
+    if len(steady) < _FEWEST_WINDOWS:
+        raise too_few
+    liveliest = np.argsort(-channels[steady].std(axis=1).sum(axis=1))[:_MOST_WINDOWS]
+    kept = np.sort(steady[liveliest])
+    at, good, channels = at[kept], good[kept], channels[kept]
+
     angle_rad, range_m = (_smoothed(fixes, name, 0.4 / rig.sweep_s) for name in ("angle_rad", "range_m"))
     channels[..., 0] -= (range_m * np.gradient(angle_rad, rig.sweep_s) ** 2)[at]
     turns_rad = (

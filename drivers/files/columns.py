@@ -71,11 +71,12 @@ def find_columns(table: Table, quantities: Sequence[Quantity], source: Source, k
         )
     mapped = _mapped(table, header, quantities, source, key)
     found = [[mapped[q]] if q in mapped else header.named(q) for q in quantities]
-    if _numbered_from_one(header):
-        found = [
-            [] if q.group == "quat" and q not in mapped else at
-            for q, at in zip(quantities, found, strict=True)
-        ]
+    # A table that begins in the usual order keeps its first time, whatever other times follow.
+    in_usual_order = all(
+        position in indices for position, indices in enumerate(found) if position and indices
+    )
+    if TIME not in mapped and in_usual_order and Header(0, names[:1]).named(TIME):
+        found[0] = [0]
     alike = [indices or header.alike(quantity) for quantity, indices in zip(quantities, found, strict=True)]
     if _is_settled(found):
         order, method = [indices[0] for indices in found], "from the rig" if mapped else "by name"
@@ -151,11 +152,6 @@ def _is_settled(found: list[list[int]]) -> bool:
     return all(len(indices) == 1 for indices in found) and len({at[0] for at in found}) == len(found)
 
 
-def _numbered_from_one(header: Header) -> bool:
-    """In `q1 q2 q3 q4`, some programs mean w by the first and some by the last."""
-    return header.first("(q|quatq?|quaternion)4") is not None
-
-
 def _only_blanks_differ(table: Table, names: list[str]) -> bool:
     """Some programs end the header, or each row, with a delimiter."""
     cells = next(table.rows()).cells
@@ -186,7 +182,7 @@ def _allows_usual_order(
 
 def _speaks_against(header: Header, index: int, quantity: Quantity, quantities: Sequence[Quantity]) -> bool:
     """Whether a heading that is not known still shows that its column holds something else."""
-    if not header.may_be_measured(index):
+    if header.is_bookkeeping(index):
         return quantity is not TIME
     if index in header.alike(quantity):
         return False

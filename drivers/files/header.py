@@ -11,9 +11,12 @@ from marvel.errors import InputError
 
 _LONGEST_PREAMBLE = 20  # words
 # Columns that stand beside a measurement in other programs' exports, and are never it.
-_NO_MEASUREMENT = re.compile(
-    "seq$|count|^index$|^frame$|^id$|deviceid|^(field)?(min|max)|(min|max)$|temp(?!s$|o$)|variance|bias"
-    "|sigma|stddev|delta|integral|relative|diff|clipping|quality|freeacc|twist"
+_BOOKKEEPING = re.compile(
+    ".*(seq|counter|deviceid|frameid|variance|quality)|count|index|frame|id|temp(erature)?|(field)?(min|max).*"
+)
+# A name that resembles a quantity's, but has one of these in it, is probably of something made from it.
+_DERIVED = re.compile(
+    "(min|max)$|temp|variance|bias|sigma|stddev|delta|integral|relative|diff|clip|freeacc|twist"
 )
 
 
@@ -25,21 +28,29 @@ class Header:
     def named(self, quantity: Quantity) -> list[int]:
         """The columns with the best of the quantity's names."""
         found = (self._matching(spelling, quantity) for spelling in quantity.spellings)
-        return next(filter(None, found), [])
+        return next(filter(None, found), None) or self._numbered(quantity)
 
     def alike(self, quantity: Quantity) -> list[int]:
-        return [index for index in self._matching(quantity.likeness, quantity) if self.may_be_measured(index)]
+        return [index for index in self._matching(quantity.likeness, quantity) if self._is_measured(index)]
 
     def count_named(self, quantities: Sequence[Quantity]) -> int:
         return sum(bool(self.named(quantity)) for quantity in quantities)
 
-    def may_be_measured(self, index: int) -> bool:
-        return not _NO_MEASUREMENT.search(plain_name(self.headings[index]))
+    def is_bookkeeping(self, index: int) -> bool:
+        return bool(_BOOKKEEPING.fullmatch(plain_name(self.headings[index])))
 
     def first(self, pattern: str) -> int | None:
         return next(
             (n for n, each in enumerate(self.headings) if re.fullmatch(pattern, plain_name(each))), None
         )
+
+    def _is_measured(self, index: int) -> bool:
+        return not self.is_bookkeeping(index) and not _DERIVED.search(plain_name(self.headings[index]))
+
+    def _numbered(self, quantity: Quantity) -> list[int]:
+        """Only from 0. In `q1 q2 q3 q4`, some programs mean w by the first and some by the last."""
+        stem, number = quantity.numbered
+        return self._matching(f"{stem}{number}", quantity) if self._matching(f"{stem}0", quantity) else []
 
     def _matching(self, spelling: str, quantity: Quantity) -> list[int]:
         units = "|".join(unit.spellings for unit in quantity.units)

@@ -23,7 +23,7 @@ TIME_UNITS = (
     Unit("s", 1.0, "s|secs?|seconds"),
 )
 RATE_UNITS = (
-    Unit("rad/s", 1.0, f"rad(ians)?{_PER_SECOND}|rad"),
+    Unit("rad/s", 1.0, f"rad(ians)?{_PER_SECOND}"),
     Unit("deg/s", math.pi / 180, f"deg(rees)?{_PER_SECOND}|dps"),
 )
 ACCEL_UNITS = (
@@ -61,6 +61,7 @@ class Quantity:
     spellings: tuple[str, ...]  # the best first, where a header has several
     likeness: str = "(?!)"  # names that are not known, but point to it
     units: tuple[Unit, ...] = ()  # the first is assumed where none is stated
+    numbered: tuple[str, int] = ("(?!)", 0)  # the vector's name, and this part's place in it
 
     def unit(self, text: str) -> Unit | None:
         return next((unit for unit in self.units if re.fullmatch(unit.spellings, plain(text))), None)
@@ -72,18 +73,22 @@ def plain(text: str) -> str:
 
 
 def _axes(
-    group: str, spellings: str, likeness: str, units: tuple[Unit, ...] = (), order: str = "xyz"
+    group: str, names: tuple[str, str], likeness: str, units: tuple[Unit, ...] = (), order: str = "xyz"
 ) -> list[Quantity]:
-    """A vector's columns, with the axis after the name or before it, or numbered from 0 in `order`."""
+    """A vector's columns, with the axis after the name or before it, or numbered from 0 in `order`.
+
+    `names` are the usual ones, and those that count only where a header has none of the usual.
+    """
     prefix, unit = "(field)?(imu|pose|transform)*", "|".join(unit.spellings for unit in units)
-    numbered = f"({spellings.lstrip('|')})({unit})?"
+    numbered = f"{prefix}({'|'.join(names).lstrip('|')})(rad|{unit})?"
     return [
         Quantity(
             f"{group}_{axis}",
             group,
-            (f"{prefix}(({spellings}){axis}|{axis}({spellings})|{numbered}{order.index(axis)})",),
+            tuple(f"{prefix}(({name}){axis}|{axis}({name}))" for name in names),
             f".*({likeness}).*{axis}|{axis}.*({likeness}).*",
             units,
+            (numbered, order.index(axis)),
         )
         for axis in sorted(order, key="xyzw".index)
     ]
@@ -103,13 +108,13 @@ TIME = Quantity(
 )
 GYRO = _axes(
     "gyro",
-    "w|wrss|g|gyro?|gyroscope|scaledgyro|omega|ang(ular)?(rate|vel|velocity)",
+    ("w|wrss|g|gyro?|gyroscope|omega|ang(ular)?(rate|vel|velocity)", "scaledgyro"),
     "gyr|angular|omega",
     RATE_UNITS,
 )
 ACCEL = _axes(
     "accel",
-    "a|arss|f|accl?|accel|accelerometer|scaledaccel|(linear)?acceleration|specificforce",
+    ("a|arss|f|accl?|accel|accelerometer|(linear)?acceleration|specificforce", "scaledaccel"),
     "acc",
     ACCEL_UNITS,
 )
@@ -127,7 +132,7 @@ DISTANCE = Quantity(
     ".*(dist|range).*",
     LENGTH_UNITS,
 )
-POSITION = _axes("position", "|p|t|prsr|pos|position|translation", "pos(?!e)|transl", LENGTH_UNITS)
+POSITION = _axes("position", ("|p|t|prsr|pos|position", "translation"), "pos(?!e)|transl", LENGTH_UNITS)
 QUATERNION = _axes(
-    "quat", "q|qrs|quatq?|quaternion|orientation|rot|rotation", "quat|orient|rot", order="wxyz"
+    "quat", ("q|qrs|quat|quaternion|orientation", "quatq|rot|rotation"), "quat|orient|rot", order="wxyz"
 )

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -31,6 +32,12 @@ def test_the_start_is_found_in_a_long_log_on_another_clock():
     assert find_radio_start(RIG, fixes, log).radio_start_s == pytest.approx(
         1_700_000_123.456, rel=0, abs=0.02
     )
+
+
+def test_three_tags_of_four_are_enough():
+    fixes, imu = flight(seed=100)
+    one_dead = [replace(fix, carrier_m=fix.carrier_m * [1, np.nan, 1, 1]) for fix in fixes]
+    assert find_radio_start(RIG, one_dead, imu).radio_start_s == pytest.approx(0, abs=0.02)
 
 
 def test_a_hover_does_not_tell():

@@ -148,6 +148,9 @@ def test_exported_heights(read, sensor, text, scale):
 POSE_NS = np.round(POSES.times_s * 1e3).astype(int) * 10**6
 TRUTHS = {
     "rot_w": table(f"time,{xyz('pos_{}')},{xyz('rot_{}', 'wxyz')}", POSES.times_s, POSES.position_m, WXYZ),
+    "angles beside it": table(
+        f"t,x,y,z,{xyz('rot_{}')},{xyz('q{}', 'wxyz')}", POSES.times_s, POSES.position_m, 1, 2, 3, WXYZ
+    ),
     "q0": table("time,x,y,z,q0,q1,q2,q3", POSES.times_s, POSES.position_m, WXYZ),
     "PX4": table(
         f"timestamp,timestamp_sample,{xyz('position[{}]', '012')},{xyz('q[{}]', '0123')}",
@@ -195,6 +198,16 @@ def test_columns_taken_by_position_are_told(read, tmp_path):
     assert "by position: time = 'Zeit' in ns; gyro = 'K1' 'K2' 'K3' in rad/s" in imu.describe()
     bare = save(tmp_path / "truth.tum", table("", POSES.times_s, POSES.position_m, POSES.quat_xyzw))
     assert "quat = #5 #6 #7 #8 as x y z w" in open_named_truth(bare, TruthSource()).describe()
+
+
+@pytest.mark.parametrize("later", ["timestamp", "time_ms", "T"])
+def test_a_table_in_the_usual_order_keeps_its_first_time(read, later):
+    assert_clean(read(table(f"t,gx,gy,gz,ax,ay,az,{later}", NS, GYRO_RAD_S, ACCEL_M_S2, 7 * COUNT)))
+
+
+@pytest.mark.parametrize("names", ["w1,w2,w3,a1,a2,a3", f"{xyz('unbiased_{}')},{xyz('relative_{}')}"])
+def test_unknown_names_in_the_usual_order_are_still_read(read, names):
+    assert_clean(read(table(f"t,{names},temp", NS, GYRO_RAD_S, ACCEL_M_S2, 20)))
 
 
 def test_a_column_that_is_plainly_something_else_is_not_taken(read):
