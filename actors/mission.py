@@ -9,6 +9,9 @@ from marvel.control.messages import Action, Clearance, Setpoint
 from marvel.control.plan import Plan
 from marvel.messages import States
 
+# How far ArduCopter may drift, on its IMU alone, until its failsafe has landed it from 2 m.
+_DRIFT_M = 4.0
+
 
 class MissionParams(Plan, Params):
     arm: bool = Field(default=False, description="Ask to be armed, rather than wait for the pilot")
@@ -26,6 +29,11 @@ class MissionNode(Node):
 
         awaits_clearance = "clearance" in self.context.connected
         self._mission = Mission(self.params, self.params.arm, awaits_clearance)
+        if awaits_clearance and (margin_m := self.params.margin_m()) < _DRIFT_M:
+            self.context.warn(
+                f"the path is {margin_m:.1f} m from max_radius_m, "
+                f"but an aircraft that loses its pose may drift {_DRIFT_M:g} m as it lands"
+            )
         if self.context.kept == "completed":
             self._mission.complete()
         elif self.context.kept or (self.context.restarts and not awaits_clearance):

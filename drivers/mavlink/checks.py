@@ -53,7 +53,7 @@ class Checks:
     def set_up(self) -> list[Finding]:
         """Those that need no pose."""
         if self._link.clock() - self._first_heard_s < _LISTEN_S:
-            return [Finding("autopilot", False, "is still being listened to", pending=True)]
+            return [Finding("autopilot", False, "is still being checked", pending=True)]
         findings = [self._system_id(), self._firmware()]
         if self._for_mission:
             has_rangefinder = self.telemetry.fresh("DISTANCE_SENSOR") is not None

@@ -135,7 +135,7 @@ class Authority:
             return "the mission is silent"
         if self._report.airborne:
             return "the aircraft is in the air: a mission begins on the ground"
-        if self._rest.duration_s < min(_SETTLE_S, (self._setpoint.countdown_s or math.inf) / 2):
+        if self._rest.duration_s < _SETTLE_S:
             return "the aircraft is not at rest"
         return ""
 

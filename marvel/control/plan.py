@@ -68,6 +68,10 @@ class Plan(Section):
         """Every lap, then the descent to where the vehicle's own landing takes over."""
         return np.vstack([*[self.lap_m()] * self.laps, (0.0, 0.0, _LOWEST_M)])
 
+    def margin_m(self) -> float:
+        """Level, between the path and the edge of the allowed area."""
+        return self.max_radius_m - float(np.hypot(*self.lap_m().T[:2]).max())
+
     def room_m(self, position_m: np.ndarray, velocity_m_s: np.ndarray) -> float:
         """How far a point in the allowed area can go straight on before it leaves it or nears the ground."""
         (x, y, z), (vx, vy, vz) = position_m, velocity_m_s

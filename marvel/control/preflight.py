@@ -65,7 +65,7 @@ class Preflight:
         state = self.pose(now_s)
         lacking = lack(state) if state else "waiting for tracking"
         if state is None or lacking:
-            return [Finding("pose", False, f"is not ready: {lacking}", pending=True)]
+            return [Finding("pose", False, f"is lacking: {lacking}", pending=True)]
         return [self._judge_nose(state), _judge_height(state)]
 
     def _judge_nose(self, state: State) -> Finding:

@@ -28,13 +28,14 @@ class MicroStrainUnit(PtyDevice):
     def __init__(self, path, sense=at_rest, base_rate_hz=500, has_barometer=True, deaf_to=0):
         super().__init__(path)
         self.commands = []
+        self.clock = time.time
         self._sense = sense
         self._base_rate_hz = base_rate_hz
         self._has_barometer = has_barometer
         self._deaf_to = deaf_to  # this many commands go unanswered
 
     def power_on(self):
-        self._on_s = time.time()
+        self._on_s = self.clock()
         self._decimations = {}
         self._enabled = self.running = False
         self._tick = 0
@@ -69,7 +70,7 @@ class MicroStrainUnit(PtyDevice):
         self.write(packet(descriptor_set, (0xF1, bytes([command, error])), *reply))
 
     def tick(self):
-        while (since_s := self._tick / self._base_rate_hz) < time.time() - self._on_s:
+        while (since_s := self._tick / self._base_rate_hz) < self.clock() - self._on_s:
             due = [field for field, decimation in self._decimations.items() if self._tick % decimation == 0]
             self._tick += 1
             if due and self.running and self._enabled and (sensed := self._sense(self._on_s + since_s)):

@@ -58,13 +58,17 @@ class PtyDevice:
             if self._ends:
                 os.write(self._ends[0], data)
 
+    def serve_once(self):
+        """In place of the thread, for a caller that keeps the time itself."""
+        with self.lock:
+            while self._ends and select.select([self._ends[0]], [], [], 0)[0]:
+                self.receive(os.read(self._ends[0], 4096))
+            if self._ends:
+                self.tick()
+
     def _serve(self):
         while self._running:
-            with self.lock:
-                if self._ends and select.select([self._ends[0]], [], [], 0)[0]:
-                    self.receive(os.read(self._ends[0], 4096))
-                if self._ends:
-                    self.tick()
+            self.serve_once()
             time.sleep(0.003)
 
 

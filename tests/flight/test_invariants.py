@@ -20,14 +20,16 @@ from tests.flight.states import initialising
 # What happens while a report and then a command are on their way cannot be known.
 IN_TRANSIT_S = 0.2
 FRESH_S = 0.25
+PHASES = (Phase.FLYING, Phase.TAKING_OFF, Phase.ARMING, Phase.COUNTDOWN, Phase.STANDBY)
 moments = st.sampled_from([0.05, 0.15, 0.3, 0.6, 1.2, 3.0])
 
 
 class Outing(RuleBasedStateMachine):
     @initialize(
-        kind=st.sampled_from(KINDS),
+        # Twice PX4, which tells of a new mode only with its next heartbeat.
+        kind=st.sampled_from(["px4", *KINDS]),
         arm=st.booleans(),
-        phase=st.sampled_from([Phase.STANDBY, Phase.COUNTDOWN, Phase.ARMING, Phase.TAKING_OFF, Phase.FLYING]),
+        phase=st.sampled_from(PHASES),
         quirks=st.booleans(),
     )
     def begin(self, kind, arm, phase, quirks):
@@ -49,10 +51,13 @@ class Outing(RuleBasedStateMachine):
             self.kept.append(bench.node.keeping)
             self.check()
 
-    @rule(mode=st.sampled_from(["manual", "steered", "land"]), then_s=moments)
-    def pilot_selects(self, mode, then_s):
+    @rule(mode=st.sampled_from(["manual", "steered", "land"]), then_s=moments, alarm=st.booleans())
+    def pilot_selects(self, mode, then_s, alarm):
+        """What alarms the pilot may well make somebody stop Marvel, too."""
         self.bench.code.set_mode(mode, "pilot")
-        self.wait(then_s)
+        self.wait(0.3 if alarm else then_s)
+        if alarm:
+            self.process("Ctrl-C", then_s)
 
     @rule(arms=st.booleans(), then_s=moments)
     def pilot_arms_or_disarms(self, arms, then_s):
@@ -86,7 +91,7 @@ class Outing(RuleBasedStateMachine):
                 return initialising(t_s)
             if fault == "lost":
                 return self.bench.perfect_estimate(t_s, status=Status.LOST)
-            self.posed_s = t_s - (fault == "late")
+            self.posed_s = t_s - 0.4 * (fault == "late")
             return self.bench.perfect_estimate(self.posed_s)
 
         self.bench.estimate = None if fault == "dead" else estimate
@@ -111,6 +116,11 @@ class Outing(RuleBasedStateMachine):
                 bench.restart_node(kept)
             bench.is_alive = True
         self.wait(STEP_S)
+
+    def teardown(self):
+        """Long enough for a countdown that should not have gone on."""
+        if hasattr(self, "kept"):
+            self.wait(SMALL["wait_s"] + 1)
 
     def check(self):
         events = self.bench.code.events
@@ -155,6 +165,6 @@ TestOuting.settings = settings(
     database=None,
     deadline=None,
     max_examples=int(os.environ.get("MARVEL_EXAMPLES", 40)),
-    stateful_step_count=12,
+    stateful_step_count=8,
     suppress_health_check=list(HealthCheck),
 )

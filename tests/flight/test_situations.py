@@ -1,16 +1,22 @@
 """Known ways for an aircraft to hurt someone. docs/flight.md names each test beside its hazard."""
 
+import io
 import math
+import os
+import re
+import sys
 
 import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from cli.display import Display
 from marvel.control.messages import Phase
 from tests.emulators.airframe import lifted_and_tilted
 from tests.emulators.autopilot import Firmware, factory_settings
 from tests.flight.bench import KINDS, STEP_S, Bench
 from tests.flight.states import initialising
+from tests.graph.helpers import ROOT
 
 ALL = pytest.mark.parametrize("kind", KINDS)
 BOTH = pytest.mark.parametrize("kind", ["ardupilot", "px4"])
@@ -24,6 +30,13 @@ def stays_down(bench, words):
     if bench.kind != "m100":
         assert not bench.aircraft.received("SET_POSITION_TARGET_LOCAL_NED")
         assert words in bench.aircraft.texts()
+
+
+def test_the_manual_names_tests_that_exist():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs" / "flight.md").read_text(encoding="utf-8")))
+    sources = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").glob("*/test_*.py"))
+    assert len(named) > 12
+    assert named <= set(re.findall(r"def (test_\w+)", sources))
 
 
 @pytest.mark.parametrize(
@@ -105,6 +118,7 @@ def test_companion_dies(kind, waived):
         assert 3 < bench.farthest_m() < 10 + 1
         assert bench.body.touchdowns_m_s[-1] < 0.6
         assert bench.did("failsafe") == ["land"]
+        assert "may drift" in bench.mission.warnings[0]
         on_ground_s = STEP_S * sum(z <= 0 for _, _, z in bench.path_m[-60:])
         assert on_ground_s < 1.5, "it reached the ground before its landing"
 
@@ -141,6 +155,17 @@ def test_ctrl_c_under_a_pilot():
     assert bench.warned("a second Ctrl-C") and not bench.did("marvel")
     bench.code.set_mode("land", "pilot")
     bench.finish()
+
+
+def test_terminal_gone(monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "wb", buffering=0) as pipe:
+        monkeypatch.setattr(sys, "stderr", io.TextIOWrapper(pipe, write_through=True))
+        with Display() as display:
+            display.say("nobody reads this, and the run goes on")
+        with pytest.raises(BrokenPipeError):
+            print("unguarded", file=sys.stderr)
 
 
 def test_slow_telemetry_radio():

@@ -53,9 +53,9 @@ def lines(path):
 class Command:
     """`run.py GRAPH` in a session of its own, as from a terminal, with what it prints kept in a file."""
 
-    def __init__(self, graph, *options, prefix=(), environment=None):
-        self.out = graph.parent / "out"
-        self._log = graph.parent / "printed.txt"
+    def __init__(self, graph, *options, prefix=(), environment=None, folder=None):
+        self.out = (folder or graph.parent) / "out"
+        self._log = self.out.with_name("printed.txt")
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [*prefix, sys.executable, ROOT / "run.py", graph, "--out", self.out, *options],
@@ -70,6 +70,9 @@ class Command:
         return self
 
     def __exit__(self, *error):
+        self.kill()
+
+    def kill(self):
         for process in self.processes():
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()

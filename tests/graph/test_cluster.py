@@ -78,6 +78,7 @@ def test_a_killed_replica_is_restarted_and_the_order_holds(cluster, tmp_path):
         run = command.finish()
     counts = edge(run, "relay.items")
     assert run["nodes"]["relay"]["restarts"] == 1
+    assert "its process was killed" in run["nodes"]["relay"]["warnings"][0]
     assert counts["dropped"] > 0 and counts["sent"] == counts["handled"] + counts["dropped"]
     assert seen(run) == sorted(set(seen(run))) and 11 not in seen(run)
     assert seen(run)[-2:] == [counts["sent"] - 2, counts["sent"] - 1]

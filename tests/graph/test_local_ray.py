@@ -93,9 +93,10 @@ def test_ctrl_c_while_ray_starts_opens_no_node_and_leaves_nothing(tmp_path):
     assert not (tmp_path / "log").exists()
 
 
-def test_sigterm_ends_the_run_in_good_order(tmp_path):
+def test_a_hang_up_and_sigterm_end_the_run_in_good_order(tmp_path):
     with Command(endless(tmp_path)) as command:
         wait_until(lambda: lines(tmp_path / "log"))
+        os.killpg(command.process.pid, signal.SIGHUP)  # as a dropped ssh connection does
         command.process.terminate()
         assert command.finish()["outcome"] == "interrupted"
         wait_until(lambda: not command.processes(), timeout_s=30)
