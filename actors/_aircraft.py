@@ -46,6 +46,7 @@ def checked_waivers(names: tuple[str, ...], own_checks: Iterable[str]) -> tuple[
 
 class AircraftNode(Node):
     clock = staticmethod(time.time)  # a simulation puts its own here
+    _ending_s: float
 
     @classmethod
     def check(cls, params: AircraftParams) -> None:
@@ -54,13 +55,17 @@ class AircraftNode(Node):
     def may_end(self) -> bool:
         """Not while the motors turn: the aircraft may be landing on our pose, or flown on it by its pilot."""
         self._authority.end()
-        report = self._aircraft.report
-        known = math.isfinite(report.heard_s)
-        busy = report.armed or self._authority.phase == Phase.LANDING or (not known and self.context.restarts)
-        if not busy or self.clock() - (report.heard_s if known else self._started_s) > _GIVE_UP_S:
+        report, now_s = self._aircraft.report, self.clock()
+        self._ending_s = min(self._ending_s, now_s)
+        if math.isinf(report.heard_s):  # in a former life it may have been heard, and be flying
+            return not self.context.restarts or now_s - self._started_s > _GIVE_UP_S
+        if now_s - report.heard_s > _GIVE_UP_S:
             return True
-        self.context.warn("the run ends once the aircraft is disarmed; a second Ctrl-C ends it at once")
-        return False
+        if report.armed:
+            self.context.warn("the run ends once the aircraft is disarmed; a second Ctrl-C ends it at once")
+            return False
+        self._aircraft.ask_report()  # it may have been armed since it last said
+        return report.heard_s >= self._ending_s and self._authority.phase != Phase.LANDING
 
     def _take_charge(self, aircraft: Aircraft, has_mission: bool) -> None:
         self._aircraft = aircraft
@@ -72,7 +77,7 @@ class AircraftNode(Node):
         self._failing_since_s: dict[str, float] = {}
         self._warned: set[str] = set()
         self._cleared: Clearance | None = None
-        self._started_s = self.clock()
+        self._started_s, self._ending_s = self.clock(), math.inf
         if kept := self.context.kept:
             self._authority.resume(Phase(kept["phase"]), kept["failure"], kept["flown"])
         if self.context.restarts and self.params.arm:

@@ -195,6 +195,7 @@ class Authority:
         elif report.armed and not ours:
             self._release("the pilot has armed it")
         elif order and answer and not answer.accepted:
+            self._armed_s = -math.inf  # if it is armed after all, then not by us
             self._cancel(f"the aircraft refuses to {order.command}: {answer.reason}")
         elif obstacle or self._setpoint.action not in (Action.WAIT, Action.TAKE_OFF):
             self._cancel(obstacle or self._setpoint.failure or "the mission began too early")

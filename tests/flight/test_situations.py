@@ -144,11 +144,11 @@ def test_ctrl_c_in_the_air(kind):
 
 
 def test_ctrl_c_under_a_pilot():
-    bench = Bench("ardupilot")
+    """Who has only just armed, so that no heartbeat has told of it."""
+    bench = Bench("px4")
     bench.carry()
     bench.code.arm("pilot")
     bench.code.flying, bench.body.position_m[2] = True, 2.0
-    bench.run_for(1.5)
     bench.interrupt()
     bench.run_for(12)
     assert bench.aircraft.received("ODOMETRY")[-1].time_usec * 1e-6 == pytest.approx(bench.clock())
