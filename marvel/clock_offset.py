@@ -147,13 +147,15 @@ def _windows(rig: Rig, fixes: Sequence[Fix]) -> _Radio:
     accel_m_s2 = (carrier_m[at + lag] - 2 * carrier_m[at] + carrier_m[at - lag]) / lag_s**2
     locked = np.isfinite(accel_m_s2) & (locks[at + lag] == locks[at - lag])
 
-    # The tags' ranges are a mean, and a slope along each axis of their layout. Any tags that fix those will do.
+    # The ranges are a mean, and a slope along each axis of the layout. Any tags that fix those will do.
     tags_m = rig.tag_positions_m
     weights, sizes_m, axes = np.linalg.svd(tags_m - tags_m.mean(axis=0), full_matrices=False)
     wide = sizes_m > 0.1 * sizes_m[0]
     designs = locked[..., None] * np.column_stack([np.ones(len(tags_m)), weights[:, wide]])
     good = np.linalg.matrix_rank(designs, tol=0.1) == designs.shape[-1]
-    channels = np.einsum("wtck,wtk->wtc", np.linalg.pinv(designs), np.nan_to_num(accel_m_s2)) * good[..., None]
+    channels = (
+        np.einsum("wtck,wtk->wtc", np.linalg.pinv(designs), np.nan_to_num(accel_m_s2)) * good[..., None]
+    )
     steady = np.flatnonzero(good.mean(axis=1) > 0.5)
     if len(steady) < _FEWEST_WINDOWS:
         raise too_few
