@@ -24,7 +24,7 @@ RIG = Rig()
 PAGE = Path(__file__).parents[1] / "docs" / "link.md"
 FIRST_SEED = 1000  # lower seeds are for development
 IMU_BATCHES_PER_SWEEP = 5  # as the MicroStrain node sends them
-GREATEST_GROWTH = 1.5
+GREATEST_GROWTH = {"lossy": 1.5, "bundled": 1.4}
 
 
 def direct(fixes: list[Fix], seed: int) -> list[Fix]:
@@ -79,7 +79,7 @@ def fly(seed: int) -> dict[str, tuple[float, ...]]:
         track = estimate(ticks, link(fixes, seed))
         scored = score(track, truth)
         errors = (
-            (scored.best_fit.position_mean_m, scored.best_fit.attitude_mean_deg) if scored else [math.nan] * 2
+            (scored.pinned.position_mean_m, scored.pinned.attitude_mean_deg) if scored else [math.nan] * 2
         )
         figures[name] = (*errors, time_to_track_s(track) or math.nan)
     return figures
@@ -94,11 +94,14 @@ def main() -> None:
     for name, (position_m, attitude_deg, start_s) in columns.items():
         growth = [ratio(columns[name][error], columns["Direct"][error]) for error in (0, 1)]
         # A flight without a figure makes its link a miss.
-        limits = [(each, GREATEST_GROWTH) for each in growth] + [(position_m, math.inf)]
-        against = "" if name == "Direct" else f"{cell(growth[0])}, {cell(growth[1])}: {verdict(*limits)}"
+        limit = GREATEST_GROWTH.get(LINKS[name].__name__, 1.0)
+        limits = [(each, limit) for each in growth] + [(position_m, math.inf)]
+        against = (
+            "" if name == "Direct" else f"{cell(growth[0])}, {cell(growth[1])}; {limit}: {verdict(*limits)}"
+        )
         rows.append([name, cell(position_m, 3), cell(attitude_deg), cell(start_s, 1), against])
     header = ["Link", "Position [m]", "Attitude [deg]", "Tracks after [s]", "Both errors over direct"]
-    text = f"{table(header, rows)}\n\nMeans of {len(flights)} flights, with 95 % confidence intervals."
+    text = f"{table(header, rows)}\n\nErrors from the first pose. Means of {len(flights)} flights, with 95 % confidence intervals."
     fill(PAGE, "link", text)
     print(text)
 

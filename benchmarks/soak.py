@@ -14,7 +14,8 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.tables import fill, table
 from marvel.estimation.estimator import Estimator
-from marvel.evaluation.alignment import best_fit
+from marvel.estimation.settings import Settings
+from marvel.evaluation.alignment import pinned
 from marvel.evaluation.trajectory import Trajectory
 from marvel.messages import ImuBatch, Status
 from marvel.radio.front_end import FrontEnd
@@ -25,22 +26,29 @@ from marvel.simulation.simulation import Simulation
 PAGE = Path(__file__).parents[1] / "docs" / "faults.md"
 HOURS, SEED = 3.0, 1000
 RADIO_FAULTS = ("radio_gap", "blocked", "dead_tag", "dead_antenna", "interference")
-RADIO_FAULT_EVERY_S, IMU_FAULT_EVERY_S = 60.0, 120.0
-WRONG_M = 2.0
+SENSOR_FAULTS = (
+    *("rotor_wash", "gusts", "pressure_step", "stuck_barometer"),
+    *("table", "stuck_rangefinder", "clipping", "vibration"),
+)
+FAULT_EVERY_S, IMU_FAULT_EVERY_S = 60.0, 120.0
+WRONG_M, WRONG_SIGMAS = 1.5, 4.0
 # What is kept of each sweep: the time, the pose, the true pose, and the figures below.
-POSE, TRUE_POSE, TRACKING, UPDATE_S, MEMORY_MB = slice(1, 8), slice(8, 15), 15, 16, 17
+POSE, TRUE_POSE, SIGMA_M = slice(1, 8), slice(8, 15), slice(15, 18)
+TRACKING, UPDATE_S, MEMORY_MB = range(18, 21)
 
 
-def radio_faults(rng: np.random.Generator, duration_s: float) -> list[Fault]:
+def random_faults(
+    rng: np.random.Generator, kinds: tuple[str, ...], longest_s: float, duration_s: float
+) -> list[Fault]:
     return [
         Fault(
-            kind=str(rng.choice(RADIO_FAULTS)),
+            kind=str(rng.choice(kinds)),
             start_s=rng.uniform(20, duration_s),
-            duration_s=np.exp(rng.uniform(np.log(0.3), np.log(30))),
+            duration_s=np.exp(rng.uniform(np.log(longest_s / 100), np.log(longest_s))),
             tag=rng.integers(4),
             antenna=rng.integers(3),
         )
-        for _ in range(round(duration_s / RADIO_FAULT_EVERY_S))
+        for _ in range(round(duration_s / FAULT_EVERY_S))
     ]
 
 
@@ -57,15 +65,22 @@ def damaged(batch: ImuBatch, rng: np.random.Generator) -> ImuBatch:
 
 def soak(duration_s: float, seed: int) -> tuple[np.ndarray, dict[str, int]]:
     rng, rig, process = np.random.default_rng(seed), Rig(), psutil.Process()
-    faults = radio_faults(rng, duration_s)
-    simulation = Simulation(rig, Scenario(seed=seed, duration_s=duration_s, faults=faults))
-    front_end, estimator = FrontEnd(rig), Estimator(rig)
+    radio, sensors = (
+        random_faults(rng, RADIO_FAULTS, 30, duration_s),
+        random_faults(rng, SENSOR_FAULTS, 90, duration_s),
+    )
+    scenario = Scenario(
+        seed=seed, scene="yard", rangefinder=True, duration_s=duration_s, faults=radio + sensors
+    )
+    simulation = Simulation(rig, scenario)
+    front_end, estimator = FrontEnd(rig), Estimator(rig, Settings(publish_hz=1))  # the updates are scored
     # Filled now, so that the log itself does not grow the memory.
     log, imu_faults = np.full((simulation.sweeps, MEMORY_MB + 1), np.nan), 0
     for row, tick in zip(log, simulation.ticks(), strict=True):
         hit = rng.random() < rig.sweep_s / IMU_FAULT_EVERY_S
         imu_faults += hit
         estimator.add_baro(tick.baro)
+        estimator.add_rangefinder(tick.rangefinder)
         estimator.add_imu(damaged(tick.imu, rng) if hit else tick.imu)
         fix, began_s = front_end.from_chirps(tick.chirps), time.process_time()
         state = estimator.add_fix(fix).state
@@ -73,16 +88,17 @@ def soak(duration_s: float, seed: int) -> tuple[np.ndarray, dict[str, int]]:
         true = simulation.vehicle.imu_poses(np.array([state.t_s]))
         row[: POSE.stop] = state.t_s, *state.position_m, *state.quat_xyzw
         row[TRUE_POSE] = *true.position_m[0], *Rotation.from_matrix(true.rotation[0]).as_quat()
+        row[SIGMA_M] = np.sqrt(state.position_cov_m2.diagonal())
         row[TRACKING] = state.status == Status.TRACKING
-    return log, {"radio": len(faults), "imu": imu_faults, "resets": estimator.counts()["resets"]}
+    return log, {"radio": len(radio), "sensors": len(sensors), "imu": imu_faults, "resets": state.resets}
 
 
 def errors_m(log: np.ndarray) -> np.ndarray:
-    """After one best fit of position and heading for the whole run."""
+    """From the first pose."""
     estimate, truth = (
         Trajectory(log[:, 0], *np.split(log[:, part], [3], axis=1)) for part in (POSE, TRUE_POSE)
     )
-    return estimate.position_m - best_fit(estimate, truth).apply(truth).position_m
+    return estimate.position_m - pinned(estimate, truth).apply(truth).position_m
 
 
 def report(log: np.ndarray, counts: dict[str, int]) -> str:
@@ -104,11 +120,14 @@ def report(log: np.ndarray, counts: dict[str, int]) -> str:
             ]
         )
     header = ["Up to minute", "Tracking [%]", "Horizontal [m]", "Height [m]", "Worst while tracking [m]"]
-    wrong = int((np.linalg.norm(error_m, axis=1) > WRONG_M).sum())
+    far = np.linalg.norm(error_m, axis=1) > WRONG_M
+    wrong = far & (np.abs(error_m) > WRONG_SIGMAS * log[:, SIGMA_M]).any(axis=1)
     return (
         f"{table([*header, 'Update [CPU ms]', 'Memory [MB]'], rows)}\n\n"
-        f"Radio faults: {counts['radio']}. IMU faults: {counts['imu']}. Resets: {counts['resets']}. "
-        f"Updates tracking while over {WRONG_M:g} m wrong: **{wrong}** of {len(log)}."
+        f"Radio faults: {counts['radio']}. Sensor faults: {counts['sensors']}. "
+        f"Damaged IMU batches: {counts['imu']}. Resets: {counts['resets']}. "
+        f"Of {len(log)} updates, {far.sum()} were `tracking` while over {WRONG_M:g} m wrong, and "
+        f"**{wrong.sum()}** of those were beyond {WRONG_SIGMAS:g} sigma on an axis."
     )
 
 

@@ -19,7 +19,8 @@ SEEDS = 10
 EXPERIMENTS = {
     experiment.__name__: experiment
     for experiment in (
-        *(targets.headline, targets.against_paper, targets.online_start, targets.no_barometer),
+        *(targets.headline, targets.best_fit, targets.real_heights, targets.smoothing, targets.restart),
+        *(targets.against_paper, targets.online_start, targets.no_barometer),
         *(targets.extrinsic, targets.starts, targets.uncertainty, targets.dead_parts, targets.variations),
         *(paper.distance, paper.speed, paper.turntable, paper.window, paper.shapes, paper.rivals),
     )

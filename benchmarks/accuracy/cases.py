@@ -26,6 +26,7 @@ class Case:
     manual_start: bool = False
     window: int = Settings().window
     random_place: bool = False  # 3 to 50 m away, within 60 degrees
+    dead_s: float = 0.0  # for which the estimator is dead, halfway through
     single_fixes: bool = False  # judge each sweep alone, with no estimator
 
     @property
@@ -37,7 +38,7 @@ class Case:
     @property
     def samples(self) -> "Case":
         """Cases for which this is equal are run on the same samples."""
-        return replace(self, manual_start=False, window=Case.window)
+        return replace(self, manual_start=False, window=Case.window, dead_s=0.0)
 
     def but(self, **settings: Any) -> "Case":
         return replace(self, settings=Scenario(**self.settings.model_dump() | settings))
@@ -64,6 +65,7 @@ EIGHT = Case(Scenario(motion="eight", distance_m=20))
 CIRCLE = EIGHT.but(motion="circle")
 FAR_EIGHT = EIGHT.but(distance_m=45)
 WALLS = Case(Scenario(scene="three_walls", motion="square", distance_m=12, size_m=2.5))
+YARD, HOUSE = EIGHT.but(scene="yard"), WALLS.but(scene="house")
 RANDOM_START = replace(EIGHT.but(duration_s=20), random_place=True)
 RAIL = Case(Scenario(motion="rail", handheld_s=0, duration_s=13, speed_m_s=3, size_m=2), single_fixes=True)
 TURNTABLE = RAIL.but(motion="turntable")
@@ -71,3 +73,9 @@ TURNTABLE = RAIL.but(motion="turntable")
 
 def manual(case: Case) -> Case:
     return replace(case, manual_start=True)
+
+
+def rotor_wash(flight: str, rangefinder: bool) -> Case:
+    """A real quadrotor with its own barometer and laser, in the open field at 20 m."""
+    case = EIGHT.but(flight=Path("rotor-wash") / flight, real_heights=True, rangefinder=rangefinder)
+    return case if flight == "carried" else manual(case)

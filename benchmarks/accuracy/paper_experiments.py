@@ -50,7 +50,7 @@ def turntable(store: Store) -> Outcome:
 
 
 def window(store: Store) -> Outcome:
-    sizes = (10, 20, 30, 40, 50)
+    sizes = (10, 30, 50)
     runs = {method: [store(method, replace(EIGHT, window=size), 0.4) for size in sizes] for method in BOTH}
     errors, times = (
         {method: [each.of(figure) for each in runs[method]] for method in BOTH}
@@ -60,7 +60,7 @@ def window(store: Store) -> Outcome:
     columns = [map(cell, column[method]) for method in BOTH for column in (errors, times)]
     header = ["States", *(f"`{method}` [{unit}]" for method in BOTH for unit in ("m", "ms")), f"{_REAL} [ms]"]
     panels = [Panel("States", _POSITION, ticks, errors), Panel("States", "Update [ms]", ticks, times)]
-    return table(header, zip(ticks, *columns, ["", "", "57.07", "", "146"], strict=True)), panels
+    return table(header, zip(ticks, *columns, ["", "57.07", "146"], strict=True)), panels
 
 
 def shapes(store: Store) -> Outcome:
@@ -93,7 +93,7 @@ def rivals(store: Store) -> Outcome:
         "uLocate with IMU": ("ulocate", "2.591"),
     }
     case = manual(CIRCLE.but(duration_s=90))
-    runs = [store(method, case, 0.4) for method, _ in methods.values()]
+    runs = [store(method, case, 0.5) for method, _ in methods.values()]
     errors = [each.of("position_m") for each in runs]
     usable = [cell(100 * each.of("offered"), 0) for each in runs]
     rows = zip(

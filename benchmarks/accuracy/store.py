@@ -66,7 +66,10 @@ class Store:
         """Run those of `methods` that were not kept, or were kept before their code last changed."""
         stale = [job for job in self._wanted if self._read(job).get("code") != _code_digest(job.method)]
         if not all(job.has_its_data for job in stale):
-            print("Set MARVEL_DATA to the folder that holds euroc/ to run the real flights.", file=sys.stderr)
+            print(
+                "Set MARVEL_DATA to the folder that holds euroc/ and rotor-wash/, to run the real flights.",
+                file=sys.stderr,
+            )
         if older := sorted({job.method for job in stale if job.method not in methods and self._read(job)}):
             print(f"Some figures for {', '.join(older)} are from earlier code.", file=sys.stderr)
         groups: dict[tuple[Case, int], list[Job]] = {}
@@ -102,8 +105,9 @@ def _run_all(jobs: list[Job]) -> list[dict[str, float]]:
 @cache
 def _code_digest(method: str) -> str:
     """Of the files that a method's figures depend on."""
-    unused = {"control", "ranges", "paper" if method == "tight" else "tight"}
+    unused = {"control", "ranges", *(["paper"] if method in ("tight", "smooth") else [])}
     modules = [path for path in Path(marvel.__file__).parent.rglob("*.py") if path.parent.name not in unused]
-    runners = [Path(__file__).with_stem(name) for name in ("baselines", "flights", "samples", "single_fixes")]
+    names = ("baselines", "flights", "samples", "single_fixes", "wifi")
+    runners = [Path(__file__).with_stem(name) for name in names]
     sources = sorted([*modules, *runners, *(CONFIGS / "rigs").glob("*.yaml")])
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -8,11 +8,14 @@ from benchmarks.accuracy.cases import (
     CIRCLE,
     EIGHT,
     FAR_EIGHT,
+    HOUSE,
     RANDOM_START,
     REAL_FLIGHTS,
     WALLS,
+    YARD,
     Case,
     manual,
+    rotor_wash,
 )
 from benchmarks.accuracy.paper_experiments import BOTH, Outcome
 from benchmarks.accuracy.plots import Panel
@@ -33,6 +36,9 @@ _MAIN = {
     for scene, (simulated, *limits) in _SCENES.items()
     for name, case in _with_real_flights(scene, simulated).items()
 }
+_FIRST_POSE_LIMITS_M = {"20 m": 0.18, "45 m": 0.50, "Yard": 0.40}
+_ALL = {name: case for name, (case, _) in _MAIN.items()}
+_ALL |= _with_real_flights("Yard", YARD) | _with_real_flights("House", HOUSE)
 
 
 def _ratios(runs: Runs, others: Runs, limit: float) -> list[str]:
@@ -42,20 +48,101 @@ def _ratios(runs: Runs, others: Runs, limit: float) -> list[str]:
 
 def headline(store: Store) -> Outcome:
     rows = []
-    for name, (case, (limit_m, limit_deg)) in _MAIN.items():
-        runs = store("tight", case)
-        position_m, attitude_deg = map(runs.of, _POSE)
-        met = verdict((position_m, limit_m), (attitude_deg, limit_deg))
-        first = [cell(runs.of(figure)) for figure in ("first_pose_m", "first_pose_deg")]
+    for name, case in _ALL.items():
+        runs, scene = store("tight", case), name.split(",")[0]
+        position_m, attitude_deg, drift_m = map(runs.of, ("first_pose_m", "first_pose_deg", "drift_m"))
+        row = [
+            name,
+            cell(position_m),
+            _against(position_m, _FIRST_POSE_LIMITS_M.get(scene)),
+            cell(attitude_deg, 1),
+        ]
         rows.append(
-            [name, cell(position_m), cell(attitude_deg), f"{limit_m:.2f}, {limit_deg:g}", met, *first]
+            [
+                *row,
+                cell(drift_m, 3),
+                _against(drift_m, 0.10 if scene == "20 m" else None),
+                cell(100 * runs.of("offered"), 0),
+            ]
         )
-    header = ["Case", "Position [m]", "Attitude [deg]", "Target", "", "First pose [m]", "First pose [deg]"]
+    header = [
+        "Case",
+        "Position [m]",
+        "Target",
+        "Attitude [deg]",
+        "Drift over 1 s [m]",
+        "Target",
+        "Offered [%]",
+    ]
     return table(header, rows), []
 
 
+def _against(values: np.ndarray, limit: float | None) -> str:
+    return f"{limit:.2f}: {verdict((values, limit))}" if limit else ""
+
+
+def best_fit(store: Store) -> Outcome:
+    rows = []
+    for name, case in _ALL.items():
+        position_m, attitude_deg = map(store("tight", case).of, _POSE)
+        target = ""
+        if name in _MAIN:
+            limit_m, limit_deg = _MAIN[name][1]
+            target = (
+                f"{limit_m:.2f}, {limit_deg:g}: {verdict((position_m, limit_m), (attitude_deg, limit_deg))}"
+            )
+        rows.append([name, cell(position_m), cell(attitude_deg), target])
+    return table(["Case", "Position [m]", "Attitude [deg]", "Target"], rows), []
+
+
+def real_heights(store: Store) -> Outcome:
+    rows = []
+    for flight in ("flight-1", "flight-2", "carried"):
+        for sensors, rangefinder in (("both", True), ("barometer", False)):
+            runs = store("tight", rotor_wash(flight, rangefinder))
+            height_m = runs.of("first_pose_height_m")
+            within, tracking, poor = (
+                100 * runs.of(each) for each in ("height_within", "tracking", "poor_height")
+            )
+            limits = [(height_m, 0.15), (100 - tracking, 10)] if rangefinder else [(100 - within, 5)]
+            met = "" if flight == "carried" else verdict(*limits)
+            shares = (cell(each, 0) for each in (within, tracking, poor))
+            rows.append([flight, sensors, cell(height_m), cell(runs.of("height_sigma_m")), *shares, met])
+    header = [
+        "Flight",
+        "Sensors",
+        "Height [m]",
+        "Sigma [m]",
+        "Within 3 sigma [%]",
+        "Tracking [%]",
+        "Called poor [%]",
+    ]
+    return table([*header, "Target"], rows), []
+
+
+def smoothing(store: Store) -> Outcome:
+    rows = []
+    for name in ("20 m, eight", "20 m, V1_02", "45 m, eight", "Yard, eight"):
+        runs, published = store("smooth", _ALL[name]), store("tight", _ALL[name])
+        ratios = [ratio(runs.of(figure), published.of(figure)) for figure in ("first_pose_m", "position_m")]
+        errors = (cell(runs.of(figure)) for figure in ("first_pose_m", "position_m"))
+        rows.append([name, *errors, *map(cell, ratios), verdict((ratios[0], 0.5))])
+    header = ["Case", "From the first pose [m]", "Best fit [m]", "Over published", "Over published, best fit"]
+    return table([*header, "At most 0.5"], rows), []
+
+
+def restart(store: Store) -> Outcome:
+    cases = {"20 m, eight": EIGHT, "20 m, hover": EIGHT.but(motion="hover"), "Yard, eight": YARD}
+    rows = []
+    for name, case in cases.items():
+        runs = store("tight", replace(case.but(duration_s=32), dead_s=1.0))
+        back_s, jump_m = runs.of("back_s"), runs.of("jump_m")
+        rows.append([name, cell(back_s, 1), cell(jump_m), verdict((back_s, 2), (jump_m, 0.2))])
+    return table(["Case", "Tracking again after [s]", "Jump [m]", "2 s, 0.2 m"], rows), []
+
+
 def against_paper(store: Store) -> Outcome:
-    runs = {method: [store(method, case) for case, _ in _MAIN.values()] for method in BOTH}
+    runs = {method: [store(method, case, 0.5) for case, _ in _MAIN.values()] for method in BOTH}
     rows = [
         [name, *(cell(paper.of(figure)) for figure in _POSE), *_ratios(tight, paper, 0.5)]
         for name, tight, paper in zip(_MAIN, runs["tight"], runs["paper"], strict=True)
@@ -83,15 +170,18 @@ def against_paper(store: Store) -> Outcome:
 def online_start(store: Store) -> Outcome:
     cases = {"20 m, circle": CIRCLE, "20 m, eight": EIGHT, "Walls, square": WALLS}
     cases["20 m, V1_02"] = EIGHT.following(REAL_FLIGHTS[0])
-    rows = [[name, *_ratios(store("tight", c), store("tight", manual(c)), 1.2)] for name, c in cases.items()]
+    rows = [
+        [name, *_ratios(store("tight", c, 0.5), store("tight", manual(c), 0.5), 1.2)]
+        for name, c in cases.items()
+    ]
     return table(["Online over manual", "Position ratio", "Attitude ratio", "At most 1.2"], rows), []
 
 
 def no_barometer(store: Store) -> Outcome:
     rows = []
     for name, case in _with_real_flights("20 m", EIGHT.but(barometer=False)).items():
-        runs = store("tight", case)
-        figures = [runs.of(figure) for figure in ("horizontal_m", "vertical_m", "height_sigma_m")]
+        runs = store("tight", case, 0.5)
+        figures = [runs.of(figure) for figure in ("horizontal_m", "first_pose_height_m", "height_sigma_m")]
         within = 100 * runs.of("height_within")
         rows.append(
             [name, *map(cell, figures), cell(within, 0), verdict((figures[0], 0.5), (100 - within, 5))]
@@ -123,16 +213,19 @@ def starts(store: Store) -> Outcome:
 
 def uncertainty(store: Store) -> Outcome:
     rows = []
-    for name, (case, _) in _MAIN.items():
-        runs = store("tight", case)
-        within = [100 * runs.of(f"{part}_within") for part in ("position", "attitude")]
-        sizes = [runs.of(f"{part}_sigma_ratio") for part in ("position", "attitude")]
-        met = verdict(*((100 - each, 5) for each in within), *((each, 3) for each in sizes))
-        rows.append([name, *(cell(each, 1) for each in (*within, *sizes)), met])
-    figures = [
-        f"{part} {what}" for what in ("within [%]", "sigma / rms") for part in ("Position", "Attitude")
+    for name, case in _ALL.items():
+        runs, row = store("tight", case), [name]
+        for part in ("position", "attitude"):
+            within, size = 100 * runs.of(f"{part}_within"), runs.of(f"{part}_sigma_ratio")
+            row += [cell(within, 0), cell(size, 1), verdict((100 - within, 5), (size, 2.5))]
+        rows.append([*row, cell(runs.of("attitude_nees"), 1)])
+    figures = ["within [%]", "sigma / rms"]
+    header = [
+        each
+        for part in ("Position", "Attitude")
+        for each in (f"{part} {figures[0]}", figures[1], "95 %, 2.5")
     ]
-    return table(["Case", *figures, "95 %, 3"], rows), []
+    return table(["Case", *header, "Attitude NEES"], rows), []
 
 
 def dead_parts(store: Store) -> Outcome:
@@ -157,7 +250,6 @@ def variations(store: Store) -> Outcome:
     }
     cases = {name: case.but(duration_s=40) for name, case in cases.items()}
     rows = [
-        [name, *(cell(store(method, case, 0.4).of(figure)) for method in BOTH for figure in _POSE)]
-        for name, case in cases.items()
+        [name, *(cell(store("tight", case, 0.5).of(each)) for each in _POSE)] for name, case in cases.items()
     ]
-    return table(["At 20 m", *(f"`{method}` [{unit}]" for method in BOTH for unit in ("m", "deg"))], rows), []
+    return table(["At 20 m", "Position [m]", "Attitude [deg]"], rows), []

@@ -45,12 +45,12 @@ class ImuParameters(Section):
 class BackscatterParameters(Gated):
     """A cosine's errors are in units of the spread: how far the tags disagree about it."""
 
-    carrier_noise_m: float = _positive(0.0022, "Of one pure, strong tag in one sweep, in the open")
+    carrier_noise_m: float = _positive(0.0017, "Of one pure, strong tag in one sweep, in the open")
     range_noise_m: float = _positive(0.3, "Of one pure, strong tag in one sweep")
     cosine_noise_spreads: float = _positive(0.6, "Of one pure, strong tag in one sweep")
-    carrier_own_m: float = _positive(0.0035, "Multipath on each tag's carrier, in the open")
+    carrier_own_m: float = _positive(0.0028, "Multipath on each tag's carrier, in the open")
     carrier_own_length_m: float = _positive(0.3, "Distance over which it changes")
-    carrier_common_m: float = _positive(0.008, "Multipath that all carriers share")
+    carrier_common_m: float = _positive(0.006, "Multipath that all carriers share")
     carrier_common_length_m: float = _positive(15.0, "Distance over which it changes")
     range_fast_m: float = _positive(0.35, "Multipath on the range")
     range_fast_length_m: float = _positive(0.5, "Distance over which it changes")
@@ -62,7 +62,8 @@ class BackscatterParameters(Gated):
     cosine_slow_length_m: float = _positive(2.5, "Distance over which it changes")
     ground_cosine: float = _positive(0.07, "How far the ground's reflection pulls an elevation's cosine")
     ground_length_m: float = _positive(30.0, "Distance over which that pull on the carriers changes")
-    climb_weight: float = _positive(15.0, "How much faster that reflection changes with height")
+    ground_lasting_m: float = _positive(3000.0, "The same, for a part of it that returns on every lap")
+    climb_weight: float = _positive(15.0, "How much faster the ground's reflection changes with height")
     climb_error_s: float = _positive(2.0, "How long an error of the climb rate lasts")
     sway_m: float = _positive(0.15, "Swaying within this stays among the same reflections")
     sway_share: float = _share(0.3, "How much of that swaying counts as distance")

@@ -60,8 +60,8 @@ def smooth(
     total: dict[str, float] = defaultdict(lambda: 1.0)
     for left in range(params.iterations, 0, -1):
         solution = chain.solve(prior, steps, points)
-        points, evidence = solution.points, _Evidence()
-        _review(solution, steps, names, evidence, params)
+        evidence = _review(solution, points, steps, names, params)
+        points = solution.points
         if left == 1 + params.iterations // 2:
             for jump in repaired:
                 jump.sigma = 0.0  # hindsight cannot tell, so the repair stands
@@ -84,35 +84,41 @@ def smooth(
 
 def _review(
     solution: chain.Solution,
+    linearised_at: Sequence[Point],
     steps: Sequence[Step],
     names: Sequence[str],
-    evidence: _Evidence,
     params: SmoothingParameters,
-) -> None:
-    size, covariances = len(names), solution.covariances()
+) -> _Evidence:
+    """Residuals are those of the linear problem, or an early, unfinished solution would reject sound rows."""
+    size, covariances, evidence = len(names), solution.covariances(), _Evidence()
+    moves = [new.error_from(old) for new, old in zip(solution.points, linearised_at, strict=True)]
     after_cov, _ = next(covariances)
     for number, (before_cov, cross) in zip(range(len(steps), 0, -1), covariances, strict=True):
         assert cross is not None
-        step, point, amounts = steps[number - 1], solution.points[number], solution.amounts[number]
-        noise, by_before, by_after = chain.process(step, solution.points[number - 1], point)
+        step, point, amounts = steps[number - 1], linearised_at[number], solution.amounts[number]
+        noise, by_before, by_after = chain.process(step, linearised_at[number - 1], point)
         weights = chain.whitener(step.noise)
-        whitened = weights @ (noise + by_after[:, size:] @ amounts)
+        whitened = weights @ (
+            noise + by_before @ moves[number - 1] + by_after @ np.r_[moves[number], amounts]
+        )
         by_before, by_after = weights @ by_before, weights @ by_after
         variance = (by_before @ before_cov[:size, :size] * by_before).sum(axis=1)
         variance += ((by_after @ after_cov + 2 * by_before @ cross[:size]) * by_after).sum(axis=1)
         evidence.add(names, whitened, (1 - variance) * (step.noise.diagonal() > _LEAST_VARIANCE))
 
         for factor in step.factors:
-            _reweigh(factor, point, after_cov[:size, :size], evidence)
+            _reweigh(factor, point, moves[number], after_cov[:size, :size], evidence)
         sigmas = np.sqrt(after_cov.diagonal()[size:])
         for jump, amount, sigma in zip(chain.open_jumps(step), amounts, sigmas, strict=True):
             _fix_cycles(jump, amount, sigma, params)
         after_cov = before_cov
+    return evidence
 
 
-def _reweigh(factor: Factor, point: Point, cov: np.ndarray, evidence: _Evidence) -> None:
+def _reweigh(factor: Factor, point: Point, move: np.ndarray, cov: np.ndarray, evidence: _Evidence) -> None:
     """Test each row against the solution as it would be without that row."""
     residual, jacobian = factor.measure(point)
+    residual = residual + jacobian @ move
     if factor.cycles is not None:
         wraps = (factor.weights == 0) & (factor.cycles > 0)
         whole = factor.cycles * np.round(residual / np.where(wraps, factor.cycles, np.inf))

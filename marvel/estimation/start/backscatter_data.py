@@ -13,7 +13,7 @@ from marvel.estimation.suite import Suite
 # Of the constants that are all but unknown: the clock's rate [ppm], and an ambiguity or a zero [m].
 _ANY_PPM, _ANY_M = 10.0, 30.0
 # The fit does not weigh the tags one by one, so it takes every carrier as this much worse than a pure one.
-_CAUTION = 1.4
+_CAUTION = 1.7
 
 
 class StartData:

@@ -15,6 +15,7 @@ from marvel.estimation.step import Step
 
 _MEAN_DIFFERENCE = 1.13  # between two draws of unit variance
 _MAX_SPREAD_STEP = 4.0
+_CARRIER_POWER = 0.75  # of the spread, with which the carrier's errors grow
 _LEAST_GAIN, _MOST_GAIN = 0.6, 1.4
 
 
@@ -45,8 +46,8 @@ class Surroundings:
         self.slip_share += (slip_share - self.slip_share) / params.slip_sweeps
 
     def carrier_scale(self, params: BackscatterParameters) -> float:
-        """Of the carrier's errors: about 1 in the open and 2 among walls."""
-        return (self.spread / params.open_spread) ** 0.5 * self.fade_scale(params)
+        """Of the carrier's errors: about 1 in the open and 2 to 3 among walls."""
+        return (self.spread / params.open_spread) ** _CARRIER_POWER * self.fade_scale(params)
 
     def fade_scale(self, params: BackscatterParameters) -> float:
         """Where carriers keep slipping, the direct path has faded and their errors are this much larger."""

@@ -61,7 +61,8 @@ class Backscatter(Radio):
         sigmas = self._multipath.sigmas(self.memory.place)
         self._biases = self.declare("multipath", sigmas, parameters=self._multipath.parameters)
         # The ground's reflection makes the carriers seem to come from another elevation.
-        self._elevation = self.declare("elevation", params.ground_cosine)
+        # Part of that is the same on every lap, so that a long flight cannot average it away.
+        self._elevation = self.declare("elevation", [params.ground_cosine] * 2)
         # How the range and each cosine differ while other antennas work than at the start.
         self._shifts = self.declare("shifts", [1e-3] * (1 + cosines))
         offset_sigmas = [params.range_offset_m, *(params.cosine_offset * geometry.cosine_noise)]
@@ -111,7 +112,7 @@ class Backscatter(Radio):
         changed_m = (
             np.hypot(*moved_m[:2]) + params.climb_weight * abs(moved_m[2]) + params.creep_m_s * step.dt_s
         )
-        kept = np.exp(-changed_m / params.ground_length_m)
+        kept = np.exp(-changed_m / np.array([params.ground_length_m, params.ground_lasting_m]))
         step.decay(self._elevation, kept, params.ground_cosine**2 * (1 - kept**2))
         step.transition[self._biases.start + len(places_m[0]), self._elevation] = moved_m[2]
         dt_s, clock = step.dt_s, self.clock
@@ -238,7 +239,7 @@ class Backscatter(Radio):
         errors = np.zeros((len(self._errors), len(step.shift)))
         errors[:, : self._errors.shape[1]] = self._errors
         heights_m = self._tag_places(step.predicted.point)[:, 2]
-        errors[:tags, self._elevation.start] = heights_m - heights_m.sum() / tags
+        errors[:tags, self._elevation] = (heights_m - heights_m.sum() / tags)[:, None]
         errors[tags + 1, self._offsets.start + 1] -= self._yaw_per_offset * _cosine_slope(cosine)
         errors[tags + 1, self._scale] = cosine - memory.first_cosines[0]
 
