@@ -101,7 +101,8 @@ def main() -> None:
         )
         rows.append([name, cell(position_m, 3), cell(attitude_deg), cell(start_s, 1), against])
     header = ["Link", "Position [m]", "Attitude [deg]", "Tracks after [s]", "Both errors over direct"]
-    text = f"{table(header, rows)}\n\nErrors from the first pose. Means of {len(flights)} flights, with 95 % confidence intervals."
+    method = f"Errors from the first pose: means of {len(flights)} flights, with 95 % confidence intervals."
+    text = f"{table(header, rows)}\n\n{method}"
     fill(PAGE, "link", text)
     print(text)
 

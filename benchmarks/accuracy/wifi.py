@@ -1,4 +1,4 @@
-"""WINS and CWISE by what they measure: the bearing of a WiFi access point, from three antennas on the vehicle.
+"""WINS and CWISE by what they measure: the bearing of an access point, from three antennas on the vehicle.
 
 The channel estimates are synthesised in the flight's own scene, with the access point where the terminal is.
 Each system's bearing is fused with the IMU by the sensor that docs/sensors.md gives as its example.
@@ -25,8 +25,8 @@ SPACING_M = LIGHT_M_S / CARRIER_HZ / 2
 AXIS = np.array([1.0, 0.0, 0.0])  # of the array, on the airframe
 SNR_DB, PHASE_ERROR_DEG, TIMING_ERROR_S = 25.0, 3.0, 50e-9
 PACKETS_PER_SWEEP = 5
-# Each system's noise and lasting error of the cosine: what its bearings show against the truth, on seeds 0 to 4.
-ERRORS = {"wins": (0.03, 0.01), "cwise": (0.1, 0.02)}
+# Each system's noise and lasting error of the cosine: as its bearings show them on the tuning seeds.
+ERRORS = {"wins": (0.012, 0.007), "cwise": (0.01, 0.012)}
 
 _COSINES, _DELAYS_S = np.linspace(-1, 1, 101), np.arange(-100e-9, 300e-9, 5e-9)
 _SMOOTHED = (2, 15)  # antennas and subcarriers in each of MUSIC's subarrays
@@ -36,7 +36,7 @@ _PATHS, _STRONG_SHARE = 5, 0.5
 def channels(
     scene: Scene, antennas_m: np.ndarray, errors: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """(packets, antennas, subcarriers), from (packets, antennas, 3). Each packet has its own timing and phase."""
+    """(packets, antennas, subcarriers), from (packets, antennas, 3). Each has its own timing and phase."""
     point_m = np.zeros((1, 3))
     sources_m = np.vstack(
         [
