@@ -11,10 +11,12 @@ import numpy as np
 from cli.shipped import CONFIGS
 from graph.config import load_model
 from marvel.estimation.settings import Settings
-from marvel.rig import Rig
+from marvel.rig import Imu, Rig
 from marvel.simulation.scenario import Scenario
 
 REAL_FLIGHTS = ("V1_02_medium", "MH_04_difficult")
+# With no vibration, the rig states the noise that a data sheet would.
+_DAMPED_IMU = Imu(gyro_noise_rad_s_sqrt_hz=2e-4, accel_noise_m_s2_sqrt_hz=2e-3, accel_walk_m_s3_sqrt_hz=1e-3)
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Case:
         return replace(self, settings=Scenario(**self.settings.model_dump() | settings))
 
     def rig(self) -> Rig:
-        return load_model(CONFIGS / "rigs" / f"{self.rig_name}.yaml", Rig)
+        rig = load_model(CONFIGS / "rigs" / f"{self.rig_name}.yaml", Rig)
+        return rig if self.settings.vibration else rig.model_copy(update={"imu": _DAMPED_IMU})
 
     def scenario(self, seed: int) -> Scenario:
         if not self.random_place:

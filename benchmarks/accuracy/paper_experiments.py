@@ -92,12 +92,11 @@ def rivals(store: Store) -> Outcome:
         "CWISE": ("cwise", "1.073"),
         "uLocate with IMU": ("ulocate", "2.591"),
     }
-    case = manual(CIRCLE.but(duration_s=90))
+    case = manual(CIRCLE.but(duration_s=90, vibration=0))
     runs = [store(method, case, 0.5) for method, _ in methods.values()]
     errors = [each.of("position_m") for each in runs]
     usable = [cell(100 * each.of("offered"), 0) for each in runs]
-    rows = zip(
-        methods, map(cell, errors), usable, (reported for _, reported in methods.values()), strict=True
-    )
+    reported = (figure for _, figure in methods.values())
+    rows = zip(methods, map(cell, errors), usable, reported, strict=True)
     header = ["Method", _POSITION, "Poses offered [%]", f"{_REAL} [m]"]
     return table(header, rows), [Panel("", _POSITION, [name.strip("`") for name in methods], {"": errors})]

@@ -5,6 +5,7 @@ Each system's bearing is fused with the IMU by the sensor that docs/sensors.md g
 """
 
 import re
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -15,9 +16,12 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.accuracy.baselines import NEVER_LOST, build_estimator
 from benchmarks.accuracy.samples import Samples
-from marvel.constants import LIGHT_M_S
+from marvel.constants import GRAVITY_M_S2, LIGHT_M_S
 from marvel.messages import Observation, State
+from marvel.rig import Rig
+from marvel.simulation.scenario import Scenario
 from marvel.simulation.scene import Scene
+from marvel.simulation.simulation import Simulation
 
 # As an Intel 5300 reports them: 30 subcarriers across 40 MHz.
 CARRIER_HZ, SUBCARRIERS_HZ = 5.32e9, 1.25e6 * (np.arange(30) - 14.5)
@@ -30,6 +34,11 @@ ERRORS = {"wins": (0.012, 0.007), "cwise": (0.01, 0.012)}
 
 _COSINES, _DELAYS_S = np.linspace(-1, 1, 101), np.arange(-100e-9, 300e-9, 5e-9)
 _SMOOTHED = (2, 15)  # antennas and subcarriers in each of MUSIC's subarrays
+_STANDING_S = 5.0
+_CALIBRATED = {
+    "start": {"gyro_bias_rad_s": 2e-4, "accel_bias_m_s2": 0.005, "surveyed_rad": 0.001, "surveyed_m_s": 0.01},
+    "imu": {"gyro_scale_error_sqrt_s": 1e-5},
+}
 _PATHS, _STRONG_SHARE = 5, 0.5
 
 
@@ -118,7 +127,7 @@ def bearings(method: str, samples: Samples, seed: int) -> list[Observation]:
 
 
 def fly(method: str, samples: Samples, seed: int) -> list[State]:
-    """From a surveyed start, with the barometer and no backscatter."""
+    """From a surveyed start, with a calibrated IMU, the barometer and no backscatter."""
     rig = samples.simulation.surveyed_rig()
     assert rig.extrinsic
     params = {
@@ -127,12 +136,25 @@ def fly(method: str, samples: Samples, seed: int) -> list[State]:
         **dict(zip(("noise", "multipath"), ERRORS[method], strict=True)),
     }
     sensors = {"wifi": {"type": _manuals_sensor(), "params": params}}
-    estimator, states = build_estimator("tight", rig, sensors=sensors, **NEVER_LOST), []
+    estimator, states = build_estimator("tight", rig, sensors=sensors, **_CALIBRATED, **NEVER_LOST), []
+    gyro_rad_s, accel_m_s2 = _biases_at_rest(rig, seed)
     for tick, bearing in zip(samples.ticks, bearings(method, samples, seed), strict=True):
         estimator.add_baro(tick.baro)
-        states += estimator.add_imu(tick.imu)
+        imu = replace(
+            tick.imu, gyro_rad_s=tick.imu.gyro_rad_s - gyro_rad_s, accel_m_s2=tick.imu.accel_m_s2 - accel_m_s2
+        )
+        states += estimator.add_imu(imu)
         estimator.add_observation(bearing)
     return states
+
+
+def _biases_at_rest(rig: Rig, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """As the same IMU shows them, standing on a surveyed spot. A bearing alone cannot find them in time."""
+    standing = Simulation(rig, Scenario(seed=seed, motion="still", handheld_s=0, vibration=0))
+    samples, start = standing.vehicle.imu(_STANDING_S), standing.surveyed_rig().start
+    assert start
+    gravity_m_s2 = Rotation.from_quat(start.quat_xyzw).inv().apply([0, 0, GRAVITY_M_S2])
+    return samples.gyro_rad_s.mean(axis=0), samples.accel_m_s2.mean(axis=0) - gravity_m_s2
 
 
 @cache
