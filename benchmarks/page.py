@@ -1,7 +1,8 @@
 """What the live page adds to the CPU time of the demo: python -m benchmarks.page
 
-The demo runs on Ray with and without its page, in turns. A client stands in for one open browser, whose own
-time is not counted. With --screenshot, a real Chromium takes the manual's picture instead.
+The demo runs on Ray with and without its page, side by side, so that both meet the same machine. A client
+stands in for one open browser, whose own time is not counted. With --screenshot, a real Chromium takes the
+manual's picture instead.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -24,8 +26,8 @@ POLL_S, POLLS_PER_DIAGRAM = 0.25, 12
 PICTURE_AT_S = 38
 
 
-def start(graph: Path, out: Path, *settings: str) -> psutil.Popen:
-    words = [sys.executable, ROOT / "run.py", graph, "--out", out, "--overwrite"]
+def start(graph: Path, out: Path, *settings: str, runner: str = "ray") -> psutil.Popen:
+    words = [sys.executable, ROOT / "run.py", graph, "--out", out, "--overwrite", "--runner", runner]
     return psutil.Popen(
         [*words, *(f"--set={each}" for each in settings)],
         stdout=subprocess.DEVNULL,
@@ -104,11 +106,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, demo = Path(name), ROOT / "configs" / "demo.yaml"
         if args.screenshot:
-            screenshot(start(demo, folder / "out", f"page.port={port}"), port, args.screenshot)
+            screenshot(
+                start(demo, folder / "out", f"page.port={port}", runner="inline"), port, args.screenshot
+            )
             return
         for _ in range(args.pairs):
-            bare_s = cpu_s(start(without_page(folder), folder / "out"), lambda count: None)
-            whole_s = cpu_s(start(demo, folder / "out", f"page.port={port}"), browser(port))
+            bare = start(without_page(folder), folder / "bare")
+            whole = start(demo, folder / "out", f"page.port={port}")
+            with ThreadPoolExecutor() as watchers:
+                bare_s, whole_s = watchers.map(cpu_s, (bare, whole), (lambda count: None, browser(port)))
             print(
                 f"without the page {bare_s:.1f} s, with it {whole_s:.1f} s: {whole_s / bare_s - 1:+.1%}",
                 flush=True,
