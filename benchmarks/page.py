@@ -88,7 +88,7 @@ def screenshot(run: psutil.Popen, port: int, path: Path) -> None:
         time.sleep(POLL_S)
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        tab = chromium.new_page(viewport={"width": 1280, "height": 720})
+        tab = chromium.new_page(viewport={"width": 1280, "height": 690})
         tab.goto(f"http://127.0.0.1:{port}/")
         while int((tab.inner_text("#clock") or "0").split()[0]) < PICTURE_AT_S:
             tab.wait_for_timeout(500)
