@@ -33,10 +33,6 @@ from marvel.rig import Rig
 
 MAX_WAITING = 200
 MAX_CLOCK_GAP_S = 3600.0
-# An estimate goes wrong a little before it is caught, so its word is taken from this long before.
-DISTRUSTED_S = 2.0
-# How far the height may have changed, unseen, before a fresh start.
-_UNSEEN_CLIMB_M = 3.0
 
 
 @dataclass
@@ -129,9 +125,15 @@ class Estimator:
         """The last sound estimate as JSON values, once the world has begun."""
         if not self._trusted or self._kept:
             return self._kept
-        node = self._trusted[-1]
+        # One that is contradicted is not to be carried on, and was probably wrong before that showed.
+        sound = not (self._timeline and self._timeline.suite.trouble(self._timeline.belief))
+        node = self._trusted[-1 if sound else 0]
         samples = self._onboard.imu.samples.bracket(node.belief.t_s - 0.1, node.belief.t_s)[1]
-        return checkpoint.pack(node) | {"imu": samples.mean(axis=0).tolist(), "resets": self._resets}
+        return checkpoint.pack(node) | {
+            "imu": samples.mean(axis=0).tolist(),
+            "resets": self._resets,
+            "sound": sound,
+        }
 
     def counts(self) -> dict[str, float]:
         onboard = self._onboard
@@ -150,7 +152,7 @@ class Estimator:
 
     @property
     def _resets(self) -> int:
-        return self._replaced + (self._timeline.newest.rebuilds if self._timeline else 0)
+        return self._replaced + (self._timeline.solver.rebuilds if self._timeline else 0)
 
     @property
     def _has_imu(self) -> bool:
@@ -166,7 +168,7 @@ class Estimator:
 
     def _add(self, t_s: float, event: Event) -> Update:
         if not self._has_imu:
-            self._waiting.append(event)
+            self._wait(event)
             return Update(t_s, no_state(t_s, "no IMU sample has come yet"), {})
         now_s = self._onboard.imu.samples.newest_s
         if not abs(event.t_s - now_s) < MAX_CLOCK_GAP_S:
@@ -177,13 +179,17 @@ class Estimator:
                 f"{abs(event.t_s - now_s):.0f} s apart: they are on different clocks. "
                 + ("Set radio_start_s in the rig to the IMU's time." if ours else "Stamp it on the IMU's.")
             )
-        self._waiting.append(event)
+        self._wait(event)
         self._catch_up(now_s)
         # The world begins with a published state, not with an update.
         state, timeline = self._state(now_s, may_begin=False), self._timeline
         return Update(
             t_s, state, calibration(timeline.suite, timeline.belief) if timeline and self._trusted else {}
         )
+
+    def _wait(self, event: Event) -> None:
+        self._late += len(self._waiting) == MAX_WAITING
+        self._waiting.append(event)
 
     def _catch_up(self, now_s: float) -> None:
         due = sorted((event for event in self._waiting if event.t_s <= now_s), key=time_of)
@@ -219,12 +225,14 @@ class Estimator:
         since_s = self.spells[-1].sound_s if self.spells and self._trusted else -np.inf
         events = [event for event in self._recent if event.sensor == self._radio and event.t_s > since_s]
         own = [(event.t_s, event.observation) for event in events]
-        prior = start(suite, self._inherited(suite), own, newest_s, self._timeline)
+        prior = start(suite, self._inherited(suite, now_s), own, newest_s, self._timeline)
         if isinstance(prior, str):
             return self._lack(prior)
         if self._trusted and not start.finds_height:
             height_m = self._trusted[0].belief.point.vector[HEIGHT]
-            prior = prior.with_part(np.array([HEIGHT]), height_m, np.array(_UNSEEN_CLIMB_M**2))
+            prior = prior.with_part(
+                np.array([HEIGHT]), height_m, np.array(self._settings.start.unseen_climb_m**2)
+            )
         timeline = Timeline(suite, prior, self._keep_all)
         for event in self._recent:
             timeline.add(event)
@@ -238,25 +246,28 @@ class Estimator:
         self.spells.append(Spell(timeline, now_s))
         self._monitor.replaced(timeline.newest.held_s, now_s - newest_s)
 
-    def _inherited(self, suite: Suite) -> Belief:
+    def _inherited(self, suite: Suite, now_s: float) -> Belief:
         """The prior of a new estimate: the origin, the mounting and the like last from the one before."""
         prior, lasting = suite.layout.prior(), suite.layout.lasting
         if not self._trusted:
             return prior
-        node = self._trusted[0]
+        node = self._trusted[0]  # the newer ones may have been wrong already
         for sensor in suite.sensors:
             sensor.inherit(copied(node.memories[sensor.name]))
-        return prior.with_part(
+        prior = prior.with_part(
             lasting, node.belief.point.vector[lasting], node.belief.cov[np.ix_(lasting, lasting)]
         )
+        return suite.height.after_unseen(prior, now_s - node.belief.t_s)
 
     def _resume(self, kept: dict[str, Any], t_s: float) -> None:
         """Carry on from what was kept, across the gap in the IMU's samples."""
         self._kept, suite = None, self._suite()
         belief = checkpoint.unpack(kept, suite).belief
-        if abs(t_s - belief.t_s) < self._settings.start.resume_within_s:
+        if kept["sound"] and abs(t_s - belief.t_s) < self._settings.start.resume_within_s:
             self._onboard.imu.begin_before(t_s, belief.t_s, np.array(kept["imu"]))
-            self.spells.append(Spell(Timeline(suite, belief), t_s))
+            self.spells.append(
+                Spell(Timeline(suite, suite.height.after_unseen(belief, t_s - belief.t_s)), t_s)
+            )
             self._monitor.resume()
 
     def _lack(self, what: str) -> None:
@@ -295,5 +306,5 @@ class Estimator:
     def _trust(self, node: Node) -> None:
         if not self._trusted or node is not self._trusted[-1]:
             self._trusted.append(node)
-        while self._trusted[0].belief.t_s < node.belief.t_s - DISTRUSTED_S:
+        while self._trusted[0].belief.t_s < node.belief.t_s - self._settings.start.distrust_s:
             self._trusted.popleft()

@@ -141,6 +141,7 @@ class BarometerParameters(Gated):
     weather_change_per_s: float = _positive(0.01, "How often the air grows calmer or rougher")
     shift_sigmas: float = _positive(3.5, "This far from the IMU over some seconds, the pressure has shifted")
     wash_onset_per_s: float = _positive(0.003, "How often rotor wash or a step in pressure begins")
+    wash_m: float = _positive(5.0, "How far it may then move the zero, if that goes unseen")
     wary_gain: float = _positive(30.0, "How much likelier that is round take-off and landing")
     wary_s: float = _positive(5.0, "For how long after the rotors start or stop")
     wary_height_m: float = _positive(0.6, "And below which reading of the rangefinder")
@@ -151,6 +152,7 @@ class BarometerParameters(Gated):
 class RangefinderParameters(Gated):
     gate_sigmas: float = _positive(4.0, "An innovation beyond this is left out")
     noise_m: float = _positive(0.04, "Of 0.1 s of readings; the rig's comes first")
+    noise_scale: float = _positive(1.0, "Factor on its noise")
     ground_m_sqrt_m: float = _positive(0.02, "Unevenness of the ground, by distance flown")
     slope_m_sqrt_s: float = _positive(0.4, "Wander of the ground once the other sensors outvote it")
     slope_onset_per_s: float = _positive(0.005, "How often such a slope begins")
@@ -173,6 +175,10 @@ class HeightParameters(Section):
     stuck_probability: float = _share(1e-4, "A run of equal readings this unlikely is a stuck sensor")
     silent_s: float = _positive(1.0, "A sensor with no reading for this long is missing")
     unfit_s: float = _positive(2.0, "With no sound sensor for this long, the height is unfit to fly on")
+    new_offset_m: float = _positive(5.0, "Prior of a sensor's offset, when it is taken from one reading")
+    rejected_readings: int = Field(default=10, ge=1, description="In a row, after which it is taken anew")
+    likely_probability: float = _share(0.5, "The accelerometer is outvoted once its fault is this likely")
+    sure_probability: float = _share(0.9, "The barometer or the ground is, once theirs is this likely")
     climb_m_sqrt_s: float = _positive(0.5, "With no sound sensor, how far the height is taken to wander")
 
 
@@ -212,6 +218,8 @@ class StartParameters(Section):
     mirror_cost: float = _positive(8.0, "A mirror image whose chi-square is smaller by this is named")
     fit_share: float = _share(0.1, "Weight of the fit as the prior of a pass through the same data")
     replace_after_s: float = _positive(3.0, "An estimate that is lost for this long is started afresh")
+    distrust_s: float = _positive(2.0, "An estimate is taken to go wrong this long before it is caught")
+    unseen_climb_m: float = _positive(4.0, "How far the height may have changed before a fresh start")
     resume_within_s: float = _positive(8.0, "After a restart, an estimate this recent is carried on")
 
 

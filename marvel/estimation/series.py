@@ -26,6 +26,9 @@ class Series:
         if not len(times_s):
             return times_s
         sound = np.isfinite(times_s) & np.isfinite(rows).all(axis=1)
+        if len(self.times_s) == 1 and (times_s[sound] < self.times_s[0] - LEAP_S).any():
+            # Nothing had confirmed the first stamp, and it was the corrupt one.
+            self.times_s, self.rows, self.skipped = self.times_s[:0], self.rows[:0], self.skipped + 1
         sound[sound] = self._in_order(times_s[sound].tolist())
         self.skipped += int((~sound).sum())
         # Cut by the samples that were here, so that however long a batch is, it stays whole.

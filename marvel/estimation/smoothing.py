@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from marvel.estimation.estimator import DISTRUSTED_S, Spell
+from marvel.estimation.estimator import Spell
 from marvel.estimation.forecast import Judgement, calibration, in_world, to_state
 from marvel.estimation.sensors.imu import motion
 from marvel.estimation.solvers import batch
@@ -37,7 +37,7 @@ def smooth(spells: list[Spell]) -> Flight | None:
     states: list[State] = []
     parts: list[tuple[Suite, batch.Smoothed]] = []
     for number, spell in enumerate(spells):
-        suite, nodes = spell.timeline.suite, _sound_nodes(spell, was_replaced=spell is not spells[-1])
+        suite, nodes = spell.timeline.suite, _sound_nodes(spell)
         if len(nodes) < 2 or not nodes[-1].memories[suite.origin.name].pinned:
             continue
         steps = [node.step for node in nodes[1:] if node.step]
@@ -67,9 +67,11 @@ def smooth(spells: list[Spell]) -> Flight | None:
     )
 
 
-def _sound_nodes(spell: Spell, was_replaced: bool) -> list[Node]:
+def _sound_nodes(spell: Spell) -> list[Node]:
     """Whatever broke an estimate must not bend its past."""
-    end_s = spell.sound_s - DISTRUSTED_S * was_replaced
+    suite = spell.timeline.suite
+    suite.recall(spell.timeline.newest.memories)
+    end_s = spell.sound_s - suite.settings.start.distrust_s * bool(suite.trouble(spell.timeline.belief))
     nodes = [*(spell.timeline.retired or []), *spell.timeline.solver.nodes]
     return [node for node in nodes if node.belief.t_s <= end_s]
 
@@ -79,7 +81,9 @@ def _state(suite: Suite, node: Node, belief: Belief, resets: int) -> State:
     settings, world = suite.settings, in_world(suite, belief)
     height_ok = suite.height.is_fit(belief.t_s)
     placed = np.hypot(*world.sigma(POSITION)[:2]) < settings.lost_sigma_m
-    if not (placed and np.degrees(world.sigma(ATTITUDE).max()) < settings.status.lost_sigma_deg):
+    if trouble := suite.trouble(node.belief):
+        judged = Judgement(Status.LOST, trouble, height_ok)
+    elif not (placed and np.degrees(world.sigma(ATTITUDE).max()) < settings.status.lost_sigma_deg):
         judged = Judgement(Status.LOST, "the pose is too uncertain", height_ok)
     elif belief.t_s - node.held_s > settings.coasting_after_s:
         judged = Judgement(Status.COASTING, "no usable radio fix", height_ok)

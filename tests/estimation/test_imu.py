@@ -40,6 +40,13 @@ def test_samples_at_the_end_of_the_range_are_named():
     assert imu.clipped_s == pytest.approx(3, abs=0.2)
 
 
+def test_a_corrupt_first_stamp_does_not_block_the_rest():
+    imu = ImuHistory(Imu(), Settings().imu)
+    for times_s in ([100.0, 0.01, 0.02], [0.03, 0.04]):
+        imu.add(ImuBatch(0.1, np.array(times_s), *np.zeros((2, len(times_s), 3))))
+    assert imu.samples.times_s.tolist() == [0.03, 0.04]
+
+
 def test_broadband_vibration_is_allowed_for_and_named():
     run = fly(faults=[{"kind": "vibration"}])
     assert run.score.pinned_position_consistency.within_3_sigma_all_axes > 0.95

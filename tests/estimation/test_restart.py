@@ -1,5 +1,7 @@
 """The estimator's process dies in flight; and a mounting that is saved for the next flight."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -46,6 +48,17 @@ def test_after_a_long_death_it_starts_afresh_in_the_same_world():
     _, states = live(ticks[200:], restarts=1, kept=live(ticks[:100])[0].keeping)
     assert states[0].status == Status.INITIALISING and states[-1].status == Status.TRACKING
     assert np.linalg.norm(states[-1].position_m - fly(**scenario).at(32).position_m) < 0.6
+
+
+def test_a_shift_of_the_pressure_while_it_was_dead_is_within_its_uncertainty():
+    _, ticks = flight(duration_s=32)
+    shifted = [
+        (replace(tick, baro=replace(tick.baro, pressure_pa=tick.baro.pressure_pa - 30)), fix)
+        for tick, fix in ticks[200:260]
+    ]
+    state = live(shifted, restarts=1, kept=live(ticks[:100])[0].keeping)[1][-1]
+    error_m = state.position_m[2] - fly(duration_s=32).at(26).position_m[2]
+    assert state.status == Status.TRACKING and 1.5 < error_m < 3 * state.position_cov_m2[2, 2] ** 0.5
 
 
 def test_a_saved_mounting_is_known_from_the_next_flights_start(tmp_path):

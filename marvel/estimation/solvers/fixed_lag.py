@@ -24,28 +24,27 @@ class Node:
     memories: dict[str, Any]  # of each sensor
     held_s: float = -np.inf  # when an observation last held the position
     corrected_rad: np.ndarray = field(default_factory=lambda: np.zeros(3))  # since the last full solve
-    rebuilds: int = 0
 
 
 class FixedLag:
     def __init__(self, first: Node, settings: Settings) -> None:
         self.nodes = [first]
+        self.rebuilds = 0
         self._window, self._relinearise_rad = settings.window, settings.relinearise_rad
 
     def add(self, step: Step, memories: dict[str, Any], held_s: float) -> None:
         last = self.nodes[-1]
         try:
             belief, correction = self._update(step)
-            self.nodes.append(
-                Node(step, belief, memories, held_s, last.corrected_rad + correction[ATTITUDE], last.rebuilds)
-            )
+            self.nodes.append(Node(step, belief, memories, held_s, last.corrected_rad + correction[ATTITUDE]))
             if np.linalg.norm(self.nodes[-1].corrected_rad) > self._relinearise_rad:
                 self._solve_window()
         except chain.SolverError:
             self.drop_from(step.t_s)
             step.factors.clear()
             belief = replace(step.predicted, cov=_REBUILD_INFLATION * step.predicted.cov)
-            self.nodes.append(Node(step, belief, memories, last.held_s, rebuilds=last.rebuilds + 1))
+            self.nodes.append(Node(step, belief, memories, last.held_s))
+            self.rebuilds += 1
         step.linearised.clear()
 
     def drop_from(self, t_s: float) -> None:

@@ -102,7 +102,7 @@ class Backscatter(Radio):
         return prior.with_part(self._biases, 0 * sigmas, np.diag(sigmas**2))
 
     def inherit(self, memory: _Memory) -> None:
-        for name in ("first_cosines", "surveyed"):
+        for name in ("first_cosines", "first_antennas", "surveyed"):
             setattr(self.memory, name, getattr(memory, name))
 
     def predict(self, step: Step, fix: Fix | None) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from marvel.estimation.parameters import BarometerParameters
-from marvel.estimation.sensors.height.source import STATED_OVER_S, HeightSource, Reading, averaged
+from marvel.estimation.sensors.height.source import STATED_OVER_S, HeightSource, Reading
 from marvel.estimation.step import Step
 
 _NOISE_SPAN_S, _MIN_SAMPLES = 8.0, 20
@@ -24,7 +24,7 @@ class Barometer(HeightSource):
 
     def read(self, step: Step, times_s: np.ndarray, samples_m: np.ndarray) -> Reading:
         count = len(times_s)
-        sigma_m = self.params.noise_scale * averaged(
+        sigma_m = self.params.noise_scale * self.averaged(
             self.suite.rig.barometer.noise_m or self._noise_m(step.t_s), step, count
         )
         return Reading(step.t_s - times_s.sum() / count, samples_m.sum() / count, sigma_m)

@@ -14,7 +14,6 @@ from marvel.estimation.sensors.sensor import Builtin
 from marvel.estimation.state import ACCEL_BIAS, CLIMB, HEIGHT, Belief
 from marvel.estimation.step import Step, linear
 
-_LIKELY, _SURE = 0.5, 0.9
 _SOURCES = ("barometer", "rangefinder")
 
 
@@ -98,6 +97,20 @@ class HeightMonitor(Builtin):
     def inherit(self, memory: _Memory) -> None:
         self.memory.washed = memory.washed
 
+    def after_unseen(self, belief: Belief, elapsed_s: float) -> Belief:
+        """With the doubt of a time in which a table or a change of pressure would have passed unnoticed.
+
+        The origin takes it. On the sensor's offset, it would let the radio pull the height.
+        """
+        baro, ground = self.suite.settings.barometer, self.suite.settings.rangefinder
+        if self.suite.rangefinder.memory.has_offset:
+            rate_m2_s = ground.steps_per_s * ground.step_m**2
+        else:
+            rate_m2_s = baro.wash_onset_per_s * baro.wash_m**2 + self.memory.washed * baro.wash_m_sqrt_s**2
+        cov, origin_height = belief.cov.copy(), self.suite.origin.place.stop - 1
+        cov[origin_height, origin_height] += rate_m2_s * max(elapsed_s, 0.0)
+        return Belief(belief.t_s, belief.point, cov)
+
     def advice(self, belief: Belief) -> str:
         suite, t_s = self.suite, belief.t_s
         found = [f"the {each.name} is stuck" for each in (suite.barometer, suite.rangefinder) if each.stuck]
@@ -162,7 +175,10 @@ class HeightMonitor(Builtin):
         elif not step.shift[barometer.offsets].any():  # but for the step that first finds its zero
             memory.parity.begin(step, barometer.offsets, self._gust_m)
             shifted = memory.parity.sigmas(step, accel_m_s2, density, barometer.reading)
-            if shifted > barometer.params.shift_sigmas and memory.votes.fault[ACCELEROMETER] < 1 - _SURE:
+            if (
+                shifted > barometer.params.shift_sigmas
+                and memory.votes.fault[ACCELEROMETER] < 1 - self.params.sure_probability
+            ):
                 memory.shifted_s = step.t_s
 
     @property
@@ -181,19 +197,22 @@ class HeightMonitor(Builtin):
 
     def _judge(self, step: Step) -> None:
         memory, settings, suspect = self.memory, self.suite.settings, self.params.suspect_probability
+        sure = self.params.sure_probability
         air, fault, baro = memory.votes.air, memory.votes.fault * memory.voting, settings.barometer
-        memory.calm_s = (memory.calm_s + step.dt_s) * (air[:GUSTY].sum() > _SURE)
-        memory.gusty_s = (memory.gusty_s + step.dt_s) * (air[:WASH].sum() > 1 - _SURE)
+        memory.calm_s = (memory.calm_s + step.dt_s) * (air[:GUSTY].sum() > sure)
+        memory.gusty_s = (memory.gusty_s + step.dt_s) * (air[:WASH].sum() > 1 - sure)
         # Wash also builds up too slowly for the IMU to see. So it is taken to last while the air is rough.
         wait_s = baro.calm_again_s if self.suite.rig.barometer.shielded else baro.gusty_again_s
         over = memory.calm_s > baro.calm_again_s or memory.gusty_s > wait_s
-        if air[WASH:].sum() > _SURE:
+        if air[WASH:].sum() > sure:
             memory.washed = True
         elif over or step.t_s == memory.rested_s:
             memory.washed = False
         memory.shifting = step.t_s - memory.shifted_s < settings.height.fault_lasts_s
-        memory.slope = bool(fault[SLOPE] > (suspect if memory.slope else _SURE))
-        memory.accused = bool(fault[ACCELEROMETER] > (suspect if memory.accused else _LIKELY))
+        memory.slope = bool(fault[SLOPE] > (suspect if memory.slope else sure))
+        memory.accused = bool(
+            fault[ACCELEROMETER] > (suspect if memory.accused else self.params.likely_probability)
+        )
         if memory.accused:
             memory.shifting, memory.shifted_s = False, -np.inf
         large = np.abs(step.carried[ACCEL_BIAS]).max() > settings.imu.max_accel_bias_m_s2 / 2

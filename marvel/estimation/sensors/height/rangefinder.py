@@ -3,7 +3,7 @@
 import numpy as np
 
 from marvel.estimation.parameters import RangefinderParameters
-from marvel.estimation.sensors.height.source import HeightSource, Reading, averaged
+from marvel.estimation.sensors.height.source import HeightSource, Reading
 from marvel.estimation.step import Step
 
 _CREEP_M_S = 0.01  # so that the ground is never quite fixed
@@ -11,7 +11,7 @@ _CREEP_M_S = 0.01  # so that the ground is never quite fixed
 
 class Rangefinder(HeightSource):
     params: RangefinderParameters
-    noise_parameter = "noise_m"
+    noise_parameter = "noise_scale"
 
     def setup(self) -> None:
         super().setup()
@@ -28,7 +28,9 @@ class Rangefinder(HeightSource):
         # The median, of an odd number: a mean across a table's edge would make two steps of one.
         first = 1 - len(times_s) % 2
         times_s, samples_m = times_s[first:], np.sort(samples_m[first:])
-        sigma_m = averaged(self.suite.rig.rangefinder.noise_m or params.noise_m, step, len(times_s))
+        sigma_m = params.noise_scale * self.averaged(
+            self.suite.rig.rangefinder.noise_m or params.noise_m, step, len(times_s)
+        )
         middle = len(times_s) // 2
         return Reading(step.t_s - times_s[middle], cos_tilt * samples_m[middle] - lever_m, sigma_m)
 

@@ -12,9 +12,7 @@ from marvel.estimation.step import Step, linear
 
 # The noise is stated for this long. Faster samples are not independent: sensors filter, or repeat.
 STATED_OVER_S = 0.1
-# The offset is taken from the first reading, with more doubt than that reading can have.
-_FIRST_OFFSET_SIGMA_M = 5.0
-_CHANGES_AVERAGED, _REJECTED_BEFORE_RESET = 100, 10
+_CHANGES_AVERAGED = 100
 
 
 class Reading(NamedTuple):
@@ -71,7 +69,11 @@ class HeightSource(Builtin):
             self.memory.heard_s = step.t_s
             if not self.memory.has_offset:
                 first = slice(self.offsets[0], self.offsets[0] + 1)
-                step.reset(first, self.reading.height_m - step.carried.vector[HEIGHT], _FIRST_OFFSET_SIGMA_M)
+                step.reset(
+                    first,
+                    self.reading.height_m - step.carried.vector[HEIGHT],
+                    self.suite.settings.height.new_offset_m,
+                )
                 self.memory.has_offset = True
 
     def observe(self, step: Step, observation: None) -> bool:
@@ -80,13 +82,21 @@ class HeightSource(Builtin):
             row[0, [HEIGHT, *self.offsets]], row[0, CLIMB] = 1, -self.reading.age_s
             measure = linear(row, self.reading.height_m)
             # The vote has found no fault, yet the estimate will not have it: its offset has been lost.
-            if self.memory.rejected >= _REJECTED_BEFORE_RESET:
-                step.jump(self.offsets[0], _FIRST_OFFSET_SIGMA_M + abs(measure(step.predicted.point)[0][0]))
+            if self.memory.rejected >= self.suite.settings.height.rejected_readings:
+                step.jump(
+                    self.offsets[0],
+                    self.suite.settings.height.new_offset_m + abs(measure(step.predicted.point)[0][0]),
+                )
             sigmas = step.add(
                 measure, self.reading.sigma_m, self.params, [f"{self.name}.{self.noise_parameter}"]
             )
             self.memory.rejected = (self.memory.rejected + 1) * bool(sigmas[0] >= self.params.gate_sigmas)
         return False
+
+    def averaged(self, sigma_m: float, step: Step, count: int) -> float:
+        """The noise of the mean of a step's `count` samples, which stand for the time since the last."""
+        covered_s = max(step.dt_s, min(step.t_s - self.memory.heard_s, STATED_OVER_S))
+        return sigma_m / min(covered_s / STATED_OVER_S, count) ** 0.5
 
     def inherit(self, memory: _Memory) -> None:
         self.memory.has_offset = memory.has_offset
@@ -103,8 +113,3 @@ class HeightSource(Builtin):
             elif changed:
                 memory.change_share /= 2
             memory.repeats = 0 if changed else memory.repeats + 1
-
-
-def averaged(sigma_m: float, step: Step, count: int) -> float:
-    """The noise of the mean of a step's `count` samples."""
-    return sigma_m / min(step.dt_s / STATED_OVER_S, max(count, 1)) ** 0.5

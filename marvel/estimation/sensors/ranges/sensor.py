@@ -44,8 +44,8 @@ class RangesSensor(Radio):
             self.declare("offsets_m", [params.offset_m] * SLOTS, walk=params.offset_walk_m_sqrt_s),
             self.declare("multipath_m", [params.multipath_m] * SLOTS, parameters=("multipath_m",) * SLOTS),
             self.declare("lever_m", [params.lever_arm_m] * 3, lasting=True),
-            self.declare("turn_rad", params.frame_sigma_rad * free, lasting=True),
-            self.declare("shift_m", [params.linear_m * free[2]] * 3, lasting=True),
+            self.declare("turn_rad", params.frame_sigma_rad * free, lasting=self._leads),
+            self.declare("shift_m", [params.linear_m * free[2]] * 3, lasting=self._leads),
             self.declare("time_offset_s", params.time_offset_s, lasting=True),
         )
 
@@ -62,7 +62,9 @@ class RangesSensor(Radio):
         return turned_m + frame.world_centre_m + point[self.places.shift]
 
     def inherit(self, memory: _Memory) -> None:
-        self.memory.frame, self.memory.has_frame = memory.frame, memory.has_frame
+        # Beside another radio, a wrong frame may be what broke the estimate, so it is found again.
+        if self._leads:
+            self.place_anchors(memory.frame)
 
     def predict(self, step: Step, ranges: Ranges | None) -> None:
         params, places = self.params, self.places
