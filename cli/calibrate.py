@@ -12,6 +12,7 @@ from drivers.files.recording import RIG_FILE, require_folder
 from marvel.calibration import Result, Survey, calibrate, survey
 from marvel.errors import InputError
 from marvel.rig import Rig
+from marvel.sources import Sources
 
 _MAX_SWEEPS = 300
 
@@ -58,7 +59,7 @@ def _common_rig(folders: list[Path]) -> Rig:
     rigs = []
     for folder in folders:
         require_folder(folder)
-        forgotten = {"calibration": None, "start": None, "radio_start_s": 0.0}
+        forgotten = {"calibration": None, "start": None, "radio_start_s": 0.0, "sources": Sources()}
         rigs.append(load_rig(folder / RIG_FILE).model_copy(update=forgotten))
         if rigs[-1] != rigs[0]:
             raise InputError(f"{folder / RIG_FILE} differs from {folders[0] / RIG_FILE}: record with one rig")

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from drivers.files.recording import BARO_FILE, IMU_FILE, RANGEFINDER_FILE, RIG_FILE, TRUTH_FILE
+from drivers.files.places import BARO_FILE, IMU_FILE, RANGEFINDER_FILE, TRUTH_FILE
+from drivers.files.recording import RIG_FILE
 from drivers.files.rig_file import write_rig
 from drivers.files.rows import TUM_HEADER, RowWriter, tum_line
 from drivers.files.sigmf_reader import RADIO_FILE
@@ -14,6 +15,7 @@ from drivers.files.sigmf_writer import SigmfWriter
 from marvel.errors import InputError
 from marvel.messages import BaroBatch, ImuBatch, IqSweep, RangefinderBatch, TruthBatch
 from marvel.rig import Rig
+from marvel.sources import Sources
 
 Recordable = IqSweep | ImuBatch | BaroBatch | RangefinderBatch | TruthBatch
 
@@ -32,7 +34,10 @@ class RecordingWriter:
     def __init__(self, folder: Path, rig: Rig, description: str) -> None:
         require_unused(folder)
         self._folder, self._description = folder, description
-        self._rig = rig
+        # A new recording has tables of its own, and a start that is known.
+        self._rig = rig = rig.model_copy(
+            update={"sources": Sources(), "radio_start_s": float(rig.radio_start_s)}
+        )
         self._radio: SigmfWriter | None = None
         self._tables: dict[str, RowWriter] = {}
         # Given back on closing, so that the losses can be written down even on a full disk.

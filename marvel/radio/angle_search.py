@@ -23,8 +23,8 @@ DIRECT_SHARE = 0.55
 MAX_LEAD_M = 20.0
 # Paths nearer than this share of the band's resolution cannot be put in order.
 RESOLVED = 0.4
-# Amplitudes that differ between antennas by less than about the first factor tell of reflections, and are
-# kept. Larger differences are put down to the antennas' gains, and taken out up to the second.
+# One tag's amplitudes may differ between antennas by about the first factor. More is put down to the
+# antennas' gains, and taken out up to the second.
 FREE_LEVEL, MAX_LEVELLING = 1.17, 1.6
 # A tag this far under one with a third of its shift may be only that one's harmonic.
 HARMONIC_DB = 18.0
@@ -174,14 +174,19 @@ class AngleSearch:
 
 
 def _levelled(values: np.ndarray) -> np.ndarray:
-    """With every antenna as strong as the others, within limits. Unequal gains would be fitted as paths."""
+    """With every antenna about as strong as the others. Unequal gains would be fitted as paths."""
     count = np.count_nonzero(values, axis=1, keepdims=True)
     power = (np.abs(values) ** 2).sum(axis=1, keepdims=True)
     mean = power.sum(axis=2, keepdims=True) / np.maximum(count.sum(axis=2, keepdims=True), 1)
-    gains = np.sqrt(mean * count / (power + 1e-30)).clip(1 / MAX_LEVELLING, MAX_LEVELLING)
-    uneven = (np.abs(np.log(gains) * (count > 0)).max(axis=2, keepdims=True) / np.log(FREE_LEVEL)) ** 4
-    # Two antennas cannot tell a reflection at the same range from a gain, however small.
-    return values * gains ** (1 if values.shape[2] == 2 else uneven / (1 + uneven))
+    limit = np.log(MAX_LEVELLING)
+    levels = (count > 0) * np.log((power + 1e-30) / (mean * count + 1e-30)).clip(-2 * limit, 2 * limit) / 2
+    # What all tags share is the antenna's. The rest tells of reflections if it is small, and if there are
+    # more than two antennas; a pair cannot tell a reflection at the same range from a gain.
+    shared = levels.sum(axis=0) / np.maximum(np.count_nonzero(count, axis=0), 1)
+    uneven = (np.abs(levels - shared).max(axis=2, keepdims=True) / np.log(FREE_LEVEL)) ** 4
+    return values * np.exp(
+        -shared - (levels - shared) * (1 if values.shape[2] == 2 else uneven / (1 + uneven))
+    )
 
 
 def _reflections(strength: np.ndarray, coordinates: np.ndarray, direct: np.ndarray) -> np.ndarray:

@@ -7,8 +7,10 @@ from marvel.messages import ChannelSweep, IqSweep
 from marvel.rig import Rig
 
 
-def cut_channel(rig: Rig, sweep: IqSweep, antennas: tuple[int, ...]) -> ChannelSweep:
+def cut_channel(rig: Rig, sweep: IqSweep, antennas: tuple[int, ...] | None = None) -> ChannelSweep:
+    """Of these antennas; by default, of all."""
     slots, per_slot, present, _ = sweep.samples.shape
+    antennas = tuple(range(present)) if antennas is None else antennas
     length = round(rig.chirp.duration_s * sweep.sample_rate_hz)
     if (slots, present) != (rig.slots, len(rig.rx_antennas_m)) or per_slot < length:
         raise InputError(
@@ -18,8 +20,9 @@ def cut_channel(rig: Rig, sweep: IqSweep, antennas: tuple[int, ...]) -> ChannelS
     # Moving I and Q as one word is several times faster than moving them apart.
     words = np.ascontiguousarray(sweep.samples).view(f"u{2 * sweep.samples.itemsize}")[..., 0]
     chirps = np.empty((len(antennas), slots, length, 1), words.dtype)
-    for row, antenna in enumerate(antennas):
-        chirps[row, ..., 0] = words[:, :length, antenna]
+    for slot in range(slots):  # which then stays in the cache for all its antennas
+        for row, antenna in enumerate(antennas):
+            chirps[row, slot, :, 0] = words[slot, :length, antenna]
     samples = chirps.view(sweep.samples.dtype)
     tuning = sweep.centre_hz, sweep.late_s, sweep.offset_hz
     return ChannelSweep(

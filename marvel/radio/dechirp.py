@@ -122,7 +122,9 @@ class Dechirper:
         antennas, slots, length, _ = sweep.samples.shape
         transform, carriers = self._kernels[0].transform, len(self._bands_hz)
         with np.errstate(all="ignore"):
-            if len(self._kernels) == 1:
+            if not antennas:  # a graph may have more channel nodes than the rig has antennas
+                points = np.zeros((0, transform.points), np.complex64)
+            elif len(self._kernels) == 1:
                 points = self._kernels[0](sweep.samples.reshape(antennas * slots, length, 2))
             else:
                 points = np.stack([each(sweep.samples[:, n]) for n, each in enumerate(self._kernels)], axis=1)

@@ -40,8 +40,7 @@ class FrontEnd:
 
     def from_sweep(self, sweep: IqSweep) -> Fix:
         """From a sweep that a synchroniser has cut."""
-        channels = (cut_channel(self._rig, sweep, (n,)) for n in range(len(self._rig.rx_antennas_m)))
-        return self.from_chirps(self._refer([self._dechirp(channel) for channel in channels]))
+        return self.from_chirps(self._refer([self._dechirp(cut_channel(self._rig, sweep))]))
 
     def from_chirps(self, chirps: ChirpValues) -> Fix:
         return self._track(self._search(self._remove_doppler(chirps)))

@@ -72,8 +72,7 @@ class HopCheck:
         evidence = self._evidence = self._evidence or HopPlace(self._rig)
         if not self._heard:
             evidence.forget()
-        channels = (cut_channel(self._rig, sweep, (n,)) for n in range(len(self._rig.rx_antennas_m)))
-        if not evidence.add(*self._refer.with_slopes([self._dechirp(channel) for channel in channels])):
+        if not evidence.add(*self._refer.with_slopes([self._dechirp(cut_channel(self._rig, sweep))])):
             return 0, not self._doubted  # no fix will come of it anyway
         self._heard += 1
         place, (second, best) = int(evidence.scores.argmax()), np.sort(evidence.scores)[-2:]

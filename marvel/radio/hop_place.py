@@ -78,13 +78,19 @@ class HopPlace:
         self.scores, self._sums = np.roll(self.scores, -place), np.roll(self._sums, -place, axis=1)
 
     def _score(self) -> np.ndarray:
+        """The best of each place's peaks in range: its power, less so the more its two frequencies differ."""
         power, pulled = self._sums.reshape(2, -1, len(_TURNS))
         rows, best = np.arange(len(power)), power.argmax(axis=1)
-        between = np.interp(peak_position(np.log(power + 1e-30)), np.arange(len(_TURNS)), _TURNS)
-        peaks = power[rows, best]
-        within = pulled[rows, best] / (peaks + 1e-30)
+        log_power, within = np.log(power + 1e-30), pulled[rows, best] / (power[rows, best] + 1e-30)
+        position = peak_position(log_power)
+        differences = np.interp(position, np.arange(len(_TURNS)), _TURNS) - within
+        heights = log_power[rows, best] + (position - best) * np.gradient(log_power, axis=1)[rows, best] / 2
+        # Hopping couples range to frequency, so the difference must be read at the very peak.
+        heights, differences = (each.reshape(len(self.scores), -1) for each in (heights, differences))
+        before, middle, after = heights[:, :-2], heights[:, 1:-1], heights[:, 2:]
+        is_peak = (middle >= before) & (middle >= after)
+        past = is_peak * (after - before) / (2 * np.maximum(2 * middle - before - after, 1e-9))
+        differences = differences[:, 1:-1] + past * (differences[:, 2:] - differences[:, :-2]) / 2
         variance = _AGREEMENT_TURNS**2 + 4 * self._variance / self._weight**2
-        agreed = (peaks * np.exp(-((between - within) ** 2) / (2 * variance))).reshape(len(self.scores), -1)
-        peaks = peaks.reshape(agreed.shape)
-        is_peak = (peaks >= np.roll(peaks, 1, axis=1)) & (peaks >= np.roll(peaks, -1, axis=1))
-        return (agreed * is_peak * self._nearer).max(axis=1) / self._weight
+        agreed = np.exp(middle + past * (after - before) / 4 - differences**2 / (2 * variance))
+        return (agreed * is_peak * self._nearer[1:-1]).max(axis=1) / self._weight

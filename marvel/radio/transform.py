@@ -19,6 +19,7 @@ class Transform:
         self, from_middle_s: np.ndarray, spline: np.ndarray, duration_s: float, span_bins: int
     ) -> None:
         self._times_s, self._step_s = from_middle_s, float(from_middle_s[1] - from_middle_s[0])
+        self.points = len(from_middle_s)
         self.bin_hz = 1 / (duration_s * OVERSAMPLING)
         bins_hz = np.arange(-span_bins * OVERSAMPLING, span_bins * OVERSAMPLING + 1) * self.bin_hz
         waves = np.exp(-2j * np.pi * np.outer(from_middle_s, bins_hz))

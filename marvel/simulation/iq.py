@@ -60,9 +60,9 @@ class IqSynthesiser:
         if sweep_bytes(rig, model) > _MAX_SWEEP_BYTES:
             raise InputError("one sweep of this rig is too many samples: shorten chirp.slot_s or the order")
         self._rig, self._model, self._rng = rig, model, rng
-        self._rate_hz = sample_rate_hz(rig, model)
+        self.rate_hz = sample_rate_hz(rig, model)
         self._antennas = len(rig.rx_antennas_m)
-        self._slot_samples = round(rig.chirp.slot_s * self._rate_hz)
+        self._slot_samples = round(rig.chirp.slot_s * self.rate_hz)
         clock_ppm, delay_s = rng.uniform(-2, 2), rng.uniform(2e-6, 20e-6)
         self.clock_ppm = clock_ppm if model.clock_ppm is None else model.clock_ppm
         self._stretch = 1 + 1e-6 * self.clock_ppm
@@ -82,14 +82,12 @@ class IqSynthesiser:
         rig, length = self._rig, self._rig.slots * self._slot_samples
         slots = echoes.index * rig.slots + np.arange(rig.slots + 1)
         starts = slots * self._slot_samples * self._stretch - echoes.index * length
-        starts += self.delay_s * self._rate_hz
+        starts += self.delay_s * self.rate_hz
         firsts = np.floor(starts).astype(int)
-        lates_s = (starts - firsts)[:-1, None] / self._rate_hz + self.antenna_delays_s
+        lates_s = (starts - firsts)[:-1, None] / self.rate_hz + self.antenna_delays_s
         firsts -= self._edge
         firsts[-1] = max(firsts[-1], length)
-        oscillators = phasor(self._rng.random((rig.slots, self._antennas)))
-        weights = self._weights(echoes, lates_s, oscillators)
-        leaks = (echoes.leak[:: len(rig.hopping.carrier_offsets_hz)] * oscillators).astype(np.complex64)
+        weights, carriers = self._weights(echoes, lates_s), len(rig.hopping.carrier_offsets_hz)
 
         samples = np.empty((firsts[-1], self._antennas, 2), np.int16)
         earlier = self._overrun[1][: len(samples) * (self._overrun[0] == echoes.index)]
@@ -98,8 +96,11 @@ class IqSynthesiser:
             count = min(self._slot_samples, firsts[0] - first)
             self._convert(self._noise(count), samples[first : first + count])
         for slot in range(rig.slots):
-            signal = self._noise(firsts[slot + 1] - firsts[slot])
-            self._add_chirp(signal, slot, weights[slot], lates_s[slot], leaks[slot])
+            signal = self._work[: firsts[slot + 1] - firsts[slot]]
+            self._make_chirp(slot, weights[slot], lates_s[slot], echoes.leak[slot * carriers])
+            noise = self._noise(len(signal))
+            signal[: self._lit] += noise[: self._lit]
+            signal[self._lit :] = noise[self._lit :]
             if echoes.burst and slot in echoes.burst.slots:
                 self._add_burst(signal, echoes.burst, slot)
             first = max(firsts[slot], len(earlier))
@@ -109,26 +110,26 @@ class IqSynthesiser:
         samples[~echoes.slots_ok] = 0
         centre_hz = self._model.oscillator_hz if self._model.tuning == "fixed" else None
         t_s = rig.sweep_end_s(echoes.index)
-        return IqSweep(t_s, echoes.index, self._rate_hz, samples, echoes.slots_ok, centre_hz)
+        return IqSweep(t_s, echoes.index, self.rate_hz, samples, echoes.slots_ok, centre_hz)
 
     def _set_levels(self) -> None:
         model, leak_s = self._model, leak_delay_s(self._rig) + 1e-10
-        leak = np.sqrt(10 ** ((_TRANSMITTER_DB_HZ - model.isolation_db) / 10) / self._rate_hz)
+        leak = np.sqrt(10 ** ((_TRANSMITTER_DB_HZ - model.isolation_db) / 10) / self.rate_hz)
         room = _FULL_SCALE * 10 ** (-model.headroom_db / 20) / leak
         self._noise_rms = room if model.headroom_db < 0 else min(_NOISE_RMS, room)
         self._leaks = self._noise_rms * leak * leak_s.min() / leak_s
         density = 0.0 if model.phase_noise_dbc_hz is None else 10 ** (model.phase_noise_dbc_hz / 10)
         # Of each of the two oscillators. It is drawn as circular noise, which it is within one tag's band.
-        self._phase_noise_rms = self._leaks * np.sqrt(density * self._rate_hz / 2)
+        self._phase_noise_rms = self._leaks * np.sqrt(density * self.rate_hz / 2)
 
     def _make_waveforms(self) -> None:
         rig, model, chirp = self._rig, self._model, self._rig.chirp
-        self._chirp_samples = chirp.duration_s * self._rate_hz * self._stretch
+        self._chirp_samples = chirp.duration_s * self.rate_hz * self._stretch
         self._edge = min(_EDGE_SAMPLES, max(int(self._slot_samples - self._chirp_samples) // 2 - 1, 0))
         self._lit = round(self._chirp_samples) + 2 * self._edge
         segment = -(-round(self._chirp_samples) // _SEGMENTS)
         numbers = np.arange(-(-self._lit // segment) * segment).reshape(-1, segment) - self._edge
-        u_s = numbers / (self._rate_hz * self._stretch)  # on the transmitter's clock
+        u_s = numbers / (self.rate_hz * self._stretch)  # on the transmitter's clock
         self._from_middle_s = u_s.mean(axis=1) - chirp.duration_s / 2
         places = self._from_middle_s / (chirp.duration_s / 2)
         self._nodes_to_segments = BarycentricInterpolator(NODES, np.eye(len(NODES)), rng=0)(places).T
@@ -146,17 +147,19 @@ class IqSynthesiser:
 
         # The receivers' filters remove a harmonic that lies outside their band.
         reach_hz = np.abs(np.add.outer(hops_hz, 3 * rig.shifts_hz)).min(axis=0)
-        self._harmonic_tags = np.flatnonzero((reach_hz < self._rate_hz / 2) & (self._harmonic > 0))
+        self._harmonic_tags = np.flatnonzero((reach_hz < self.rate_hz / 2) & (self._harmonic > 0))
         self._shifts_hz = np.r_[np.zeros(_LEAK_TERMS), rig.shifts_hz, 3 * rig.shifts_hz[self._harmonic_tags]]
         baseband_hz = base_hz + np.add.outer(rig.hopping.carrier_offsets_hz, self._shifts_hz)
-        self._in_band = np.abs(np.add.outer(hops_hz, self._shifts_hz)) < self._rate_hz / 2
+        self._in_band = np.abs(np.add.outer(hops_hz, self._shifts_hz)) < self.rate_hz / 2
         self._in_band[:, : _LEAK_TERMS + len(rig.tags)] = True
         chirp_turns = chirp.bandwidth_hz * u_s * (u_s / (2 * chirp.duration_s) - 0.5)
         waveforms = phasor(chirp_turns[..., None, None] + np.multiply.outer(u_s, baseband_hz))
         within_s = u_s[0] - u_s[0].mean()
         waveforms[..., :_LEAK_TERMS] *= (within_s[:, None] ** np.arange(_LEAK_TERMS))[:, None]
-        self._waveforms = waveforms.view(np.float32).reshape(*u_s.shape, -1)
-        self._chirp = np.empty((*u_s.shape, 2 * self._antennas), np.float32)
+        # The last waveform is the transmitter's phase noise. Each segment of it is turned at random.
+        noise = self._rng.normal(0, np.sqrt(0.5), (*u_s.shape, 2)).astype(np.float32)
+        self._waveforms = np.dstack([waveforms.view(np.float32).reshape(*u_s.shape, -1), noise])
+        self._work = np.empty((2 * self._slot_samples, self._antennas), np.complex64)
 
     def _rounding_hz(self, frequencies_hz: np.ndarray) -> np.ndarray:
         """How far off a digital mixer is, since it moves in steps."""
@@ -166,7 +169,7 @@ class IqSynthesiser:
     def _make_spurs(self) -> None:
         """For each slot whose band holds them: the oscillator's line, and what makes the IQ image."""
         model, self._lines, self._images = self._model, {}, {}
-        u_s = np.arange(self._lit) / self._rate_hz
+        u_s = np.arange(self._lit) / self.rate_hz
         turns = self._rng.random((2, 1, self._antennas))
         made: dict[tuple[int, float], np.ndarray] = {}
 
@@ -178,10 +181,10 @@ class IqSynthesiser:
 
         for slot, channel_hz in enumerate(self._rig.slot_channels_hz):
             line_hz = model.oscillator_hz - self._tuned_hz[slot]
-            if model.oscillator_line_dbc is not None and abs(line_hz) < self._rate_hz / 2:
+            if model.oscillator_line_dbc is not None and abs(line_hz) < self.rate_hz / 2:
                 self._lines[slot] = tone(0, line_hz, self._leaks * 10 ** (model.oscillator_line_dbc / 20))
             if model.iq_image_dbc is not None and abs(line_hz + model.oscillator_hz - channel_hz) < (
-                self._rate_hz / 2
+                self.rate_hz / 2
             ):
                 self._images[slot] = tone(1, 2 * line_hz, 10 ** (model.iq_image_dbc / 20))
 
@@ -194,19 +197,18 @@ class IqSynthesiser:
         unit *= (np.hypot(self._noise_rms, self._phase_noise_rms) / np.sqrt(2)).astype(np.float32)
         unit += (dc / np.sqrt(2)).astype(np.complex64)
         self._noise_pool = unit
-        self._common_pool = rng.standard_normal((length, 2), np.float32) * np.float32(np.sqrt(0.5))
 
     def _noise(self, count: int) -> np.ndarray:
         first = self._rng.integers(len(self._noise_pool) - count)
-        return self._noise_pool[first : first + count].copy()
+        return self._noise_pool[first : first + count]
 
-    def _weights(self, echoes: Echoes, lates_s: np.ndarray, oscillators: np.ndarray) -> np.ndarray:
+    def _weights(self, echoes: Echoes, lates_s: np.ndarray) -> np.ndarray:
         """(slots, segments, 2 * waveforms, 2 * antennas): complex factors written as real matrices."""
         rig, carriers = self._rig, len(self._rig.hopping.carrier_offsets_hz)
         slot_of_chirp = np.repeat(np.arange(rig.slots), carriers)
         starts_s = (echoes.index * rig.slots + slot_of_chirp) * rig.chirp.slot_s
         slope_hz_s = rig.chirp.bandwidth_hz / rig.chirp.duration_s
-        late_s = lates_s[slot_of_chirp]
+        late_s, oscillators = lates_s[slot_of_chirp], phasor(self._rng.random(lates_s.shape))
         # A chirp that comes late is a chirp on time at a lower frequency.
         tones_hz = self._errors_hz[slot_of_chirp, None] - slope_hz_s * late_s
         common = phasor(tones_hz[..., None] * self._from_middle_s) * oscillators[slot_of_chirp, :, None]
@@ -230,18 +232,22 @@ class IqSynthesiser:
         values = np.concatenate([leak_terms.astype(np.complex64), tags])
         values = values.reshape(len(values), rig.slots, carriers, self._antennas, -1)
         values[~self._in_band.T] = 0
-        values = values.transpose(1, 4, 2, 0, 3)
+        values = values.transpose(1, 4, 2, 0, 3).reshape(rig.slots, len(self._waveforms), -1, self._antennas)
+        noise = (echoes.leak[::carriers] * oscillators * self._phase_noise_rms).astype(np.complex64)
+        noise = noise[:, None, None] * phasor(self._rng.random((*values.shape[:2], 1, 1)))
+        values = np.concatenate([values, noise], axis=2)
         rows = np.empty((*values.shape[:-1], 2, self._antennas), np.complex64)
         rows[..., 0, :], rows[..., 1, :] = values, 1j * values
         return rows.view(np.float32).reshape(*values.shape[:2], -1, 2 * self._antennas)
 
-    def _add_chirp(
-        self, signal: np.ndarray, slot: int, weights: np.ndarray, lates_s: np.ndarray, leak: np.ndarray
-    ) -> None:
-        np.matmul(self._waveforms, weights, out=self._chirp)
-        chirp = self._chirp.reshape(-1, 2 * self._antennas)[: self._lit].view(np.complex64)
+    def _make_chirp(self, slot: int, weights: np.ndarray, lates_s: np.ndarray, leak: np.ndarray) -> None:
+        """Into the head of `_work`."""
+        segments, length, _ = self._waveforms.shape
+        head = self._work[: segments * length].view(np.float32).reshape(segments, length, -1)
+        np.matmul(self._waveforms, weights, out=head)
+        chirp = self._work[: self._lit]
         if self._edge:
-            since = np.arange(-self._edge, self._edge)[:, None] - lates_s * self._rate_hz
+            since = np.arange(-self._edge, self._edge)[:, None] - lates_s * self.rate_hz
             chirp[: 2 * self._edge] *= self._step(since)
             chirp[-2 * self._edge :] *= 1 - self._step(
                 since + round(self._chirp_samples) - self._chirp_samples
@@ -249,20 +255,10 @@ class IqSynthesiser:
         if self._hops is not None:
             for antenna in range(self._antennas):
                 chirp[:, antenna] *= self._hops[slot, :, 0]
-        lit = signal[: self._lit]
-        lit += chirp[: len(lit)]
         if slot in self._images:
-            chirp = np.conjugate(chirp, out=chirp)
-            lit += np.multiply(chirp, self._images[slot], out=chirp)[: len(lit)]
+            chirp += chirp.conj() * self._images[slot]
         if slot in self._lines:
-            lit += self._lines[slot][: len(lit)] if leak.all() else self._lines[slot][: len(lit)] * abs(leak)
-        if self._phase_noise_rms.any():
-            gains = (np.outer([1, 1j], leak) * self._phase_noise_rms).astype(np.complex64).view(np.float32)
-            first = self._rng.integers(len(self._common_pool) - len(lit))
-            shared = self._chirp.reshape(-1, 2 * self._antennas)[: len(lit)]
-            lit += np.matmul(self._common_pool[first : first + len(lit)], gains, out=shared).view(
-                np.complex64
-            )
+            chirp += self._lines[slot] if leak.all() else self._lines[slot] * abs(leak)
 
     def _step(self, since: np.ndarray) -> np.ndarray:
         """The rise of the transmitter's filters, `since` samples after a chirp begins."""
@@ -273,9 +269,9 @@ class IqSynthesiser:
 
     def _add_burst(self, signal: np.ndarray, burst: Burst, slot: int) -> None:
         offset_hz = burst.frequency_hz - self._tuned_hz[slot]
-        if abs(offset_hz) > self._rate_hz / 2:
+        if abs(offset_hz) > self.rate_hz / 2:
             return
-        u_s = np.arange(len(signal)) / self._rate_hz
+        u_s = np.arange(len(signal)) / self.rate_hz
         within = (u_s / _BURST_SYMBOL_S + self._rng.random()) % 1
         turns = _BURST_BANDWIDTH_HZ * _BURST_SYMBOL_S * within * (within - 1) / 2 + offset_hz * u_s
         gains = phasor(self._rng.random(self._antennas)) * np.float32(self._noise_rms * np.sqrt(BURST_POWER))

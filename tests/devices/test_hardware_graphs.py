@@ -1,111 +1,43 @@
-"""The shipped hardware graphs, through the real command, with the real drivers and emulated devices."""
+"""The shipped hardware graphs against emulators that give a real radio's samples."""
 
 import contextlib
-import json
-import signal
-import subprocess
-import sys
-import time
-from pathlib import Path
+import os
 
-import numpy as np
 import pytest
 
 from cli.main import main
-from drivers.files.run_reader import read_run
-from marvel.evaluation.score import score
-from marvel.evaluation.trajectory import Trajectory
-from marvel.simulation.scenario import Scenario
-from tests.devices.fixtures import NARROW_RATE_HZ, NARROW_RIG, narrow_ticks, rig_file
+from marvel.simulation.radio_model import RadioModel
+from tests.devices.bench import FULL_RATE, TWO_X310S, Bench, Flight, track_at_full_rate
+from tests.devices.fixtures import NARROW_RATE_HZ, NARROW_RIG
 from tests.emulators.autopilot import Autopilot
 from tests.emulators.m100 import M100
-from tests.emulators.microstrain import MicroStrainUnit
 from tests.emulators.pty_device import until
 from tests.emulators.rnode import Air, RNodeModem
-from tests.emulators.usrp import Usrps
+from tests.radio.bench import shipped_rig
 
-RUN_PY = Path(__file__).parents[2] / "run.py"
 # A run ends once it has tracked for a while. The rest is for a loaded computer, which loses sweeps.
 FLIGHT_S = 60
-TRACKED_STATES = 150
-
-
-class Bench:
-    """One synthesised flight, as the USRPs and the IMU sense it. It begins when the USRPs start."""
-
-    def __init__(self, folder, stack, ticks):
-        self.folder, self.stack, self.ticks = folder, stack, ticks
-        self.usrps = Usrps(folder / "usrps", NARROW_RIG, np.concatenate([tick.iq.samples for tick in ticks]))
-        self.start_s = None
-        self._imu = self.series("imu", "gyro_rad_s", "accel_m_s2")
-        self._baro = self.series("baro", "pressure_pa")
-        self.runs = []
-        self.radio_settings = [
-            "transmit=true",
-            "radio.addresses=[127.0.0.1, 127.0.0.2]",
-            f"radio.python={self.usrps.python}",
-            f"radio.sample_rate_hz={NARROW_RATE_HZ}",
-            "radio.hops_ahead=16",
-        ]
-
-    def series(self, port, *names):
-        batches = [getattr(tick, port) for tick in self.ticks]
-        return np.vstack(
-            [np.column_stack([getattr(b, n) for n in ("times_s", *names)]) for b in batches]
-        ).T.copy()
-
-    def sense(self, wall_s):
-        if self.start_s is None and (started := self.usrps.events("start")):
-            self.start_s = started[0]["wall_s"]
-        elapsed_s = wall_s - (self.start_s or wall_s)
-        inertial = [np.interp(elapsed_s, self._imu[0], row) for row in self._imu[1:]]
-        return inertial[:3], inertial[3:], np.interp(elapsed_s, *self._baro)
-
-    def add_imu(self, name):
-        return f"imu.device={self.stack.enter_context(MicroStrainUnit(self.folder / name, self.sense)).path}"
-
-    def launch(self, graph, *settings):
-        settings = [f"rig={rig_file(self.folder, NARROW_RIG)}", *settings]
-        command = [sys.executable, RUN_PY, graph, "--runner", "inline", "--out", self.folder / graph]
-        run = self.stack.enter_context(subprocess.Popen([*command, "--set", *settings]))
-        self.stack.callback(run.kill)
-        self.runs.append(run)
-
-    def stop_once_tracking(self, *graphs):
-        def tracked(graph):
-            assert all(run.poll() is None for run in self.runs), "a program ended"
-            states = self.folder / graph / "states.csv"
-            return states.exists() and states.read_text().count("tracking") >= TRACKED_STATES
-
-        until(lambda: all(map(tracked, graphs)), lambda: time.sleep(0.25), timeout_s=2 * FLIGHT_S)
-        for run in self.runs:
-            run.send_signal(signal.SIGINT)
-        for run in self.runs:
-            run.wait(60)
-
-    def error_m(self, out):
-        """The mean error of the published path, after the best fit of position and heading."""
-        truth = self.series("truth", "position_m", "quat_xyzw")
-        path = Trajectory(truth[0] + self.start_s, truth[1:4].T, truth[4:].T)
-        return score(read_run(self.folder / out).published.track, path).best_fit.position_mean_m
-
-    def summary(self, out):
-        return json.loads((self.folder / out / "summary.json").read_text())
+NARROW = [TWO_X310S, f"radio.sample_rate_hz={NARROW_RATE_HZ}", "radio.hops_ahead=16"]
 
 
 @pytest.fixture(scope="module")
-def ticks():
-    return narrow_ticks(Scenario(seed=1, distance_m=10, duration_s=FLIGHT_S, handheld_s=FLIGHT_S))[1]
+def flight(tmp_path_factory):
+    """The recommended antennas, at a rate that any computer keeps up with."""
+    rig = NARROW_RIG.model_copy(update={"terminal": shipped_rig("wide").terminal})
+    radio = RadioModel(sample_rate_hz=NARROW_RATE_HZ, clock_ppm=0)
+    flight = Flight(tmp_path_factory.mktemp("flight") / "air.npy", rig, radio, FLIGHT_S)
+    yield flight
+    flight.air.unlink()
 
 
 @pytest.fixture
-def bench(tmp_path, ticks):
+def bench(tmp_path, flight):
     with contextlib.ExitStack() as stack:
-        yield Bench(tmp_path, stack, ticks)
+        yield Bench(tmp_path, stack, flight)
 
 
 def test_one_computer_tracks_and_its_recording_replays(bench):
-    bench.launch("hardware_record", *bench.radio_settings, bench.add_imu("imu"))
+    bench.launch("hardware_record", *bench.radio_settings, *NARROW, bench.add_imu("imu"))
     bench.stop_once_tracking("hardware_record")
     assert bench.error_m("hardware_record") < 0.5
     assert bench.usrps.events("stop")
@@ -129,7 +61,7 @@ def test_vehicles_track_with_only_a_bad_link_between_them_and_the_terminal(bench
         bench.launch(graph, *settings, f"link.device={modem.path}", "link.least_delay_s=0.05")
     until(lambda: all(modem.radio_on for modem in air.modems))
     near = enter(RNodeModem(bench.folder / "near", air))
-    bench.launch("terminal", *bench.radio_settings, f"link.device={near.path}")
+    bench.launch("terminal", *bench.radio_settings, *NARROW, f"link.device={near.path}")
     bench.stop_once_tracking(*devices)
 
     for graph in devices:
@@ -139,3 +71,13 @@ def test_vehicles_track_with_only_a_bad_link_between_them_and_the_terminal(bench
     assert autopilot.received("ODOMETRY") and sensing.received("ODOMETRY")
     assert m100.activated and not m100.control_requests
     until(lambda: not near.radio_on)
+
+
+@pytest.mark.skipif(
+    "MARVEL_FULL_RATE" not in os.environ, reason="needs two idle cores: set MARVEL_FULL_RATE=1"
+)
+@pytest.mark.parametrize("name", FULL_RATE)
+def test_each_radio_tracks_at_its_full_rate(tmp_path, name):
+    error_m, summary = track_at_full_rate(tmp_path, name)["inline"]
+    radio = summary["nodes"]["radio"]["summary"]
+    assert error_m < 0.3 and radio["lost_slots"] < radio["sweeps"]

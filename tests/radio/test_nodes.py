@@ -45,10 +45,10 @@ def fix_of(start, rig, spectra):
     return through(start(CarrierPhase, rig), "paths", paths, "fixes")
 
 
-@pytest.mark.parametrize("antennas", [3, 5])
+@pytest.mark.parametrize("antennas", [2, 3, 5])
 def test_three_channel_nodes_give_the_front_ends_fix(start, antennas):
     rig = Rig(terminal=Terminal(rx_antennas_m=[(0, 0.16 * (n - antennas // 2), 0) for n in range(antennas)]))
-    bench = Bench(rig)
+    bench = Bench(rig, distance_m=12)
     sweep = bench.sweep()
     fix = fix_of(start, rig, spectra_of(start, rig, sweep))
     bench.check(fix)
