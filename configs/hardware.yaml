@@ -25,3 +25,6 @@ nodes:
 
   results:
     inputs: {fixes: {from: carrier.fixes, queue: 100, when_full: drop_oldest}}
+
+  page:
+    inputs: {fixes: {from: carrier.fixes, queue: 50, when_full: drop_oldest}}

@@ -27,3 +27,9 @@ nodes:
     type: results
     restart: {max: 100, backoff_s: 0.1}
     inputs: {fixes: {from: carrier.fixes, queue: 100, when_full: drop_oldest}}
+
+  page:
+    type: live_page
+    actor: results
+    restart: {max: 100, backoff_s: 0.1}
+    inputs: {fixes: {from: carrier.fixes, queue: 50, when_full: drop_oldest}}
