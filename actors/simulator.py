@@ -44,8 +44,11 @@ class Simulator(Node):
     def start(self) -> None:
         from marvel.simulation.simulation import Simulation
 
-        self._simulation = Simulation(load_rig(self.params.rig), self.params.load_scenario())
-        self._synchroniser = Synchroniser(self._simulation.rig, hops_known=True)
+        scenario = self.params.load_scenario()
+        self._simulation = Simulation(load_rig(self.params.rig), scenario)
+        # Like a radio of our own, it begins near slot 0, unless the scenario says otherwise.
+        on_time = not (scenario.radio.delay_s or scenario.radio.clock_ppm)
+        self._synchroniser = Synchroniser(self._simulation.rig, hops_known=on_time)
         self._ports = [port for port in self.outputs if port in self.context.connected]
         self._ticks = self._simulation.ticks(chirps="chirps" in self._ports, iq="iq" in self._ports)
         self._ready = next(self._ticks, None)  # the first is the slowest to make

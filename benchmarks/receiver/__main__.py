@@ -58,7 +58,9 @@ def leak(args: argparse.Namespace) -> str:
     ):
         errors = _fly(Case("default", "open, 45 m", radio), args)["position_m"]
         growth = ratio(errors, ideal)
-        rows.append([name, cell(errors, 3), cell(growth), f"{limit:g}: {verdict((growth, limit))}" if limit else ""])
+        rows.append(
+            [name, cell(errors, 3), cell(growth), f"{limit:g}: {verdict((growth, limit))}" if limit else ""]
+        )
     return table(["Default rig at 45 m", "Position [m]", "Over the ideal", "Target"], rows)
 
 
@@ -73,7 +75,9 @@ def false_detections(args: argparse.Namespace) -> str:
         false, sweeps, said = zip(*runs, strict=True)
         met = verdict((np.array([sum(false) / sum(sweeps)]), 1e-3))
         rows.append([name, f"{sum(false)} of {sum(sweeps)}", "; ".join(sorted(set(said))), met])
-    return table(["Leak, over a tag at 45 m", "Sweeps with a false tag", "The run says", "Under 1 in 1000"], rows)
+    return table(
+        ["Leak, over a tag at 45 m", "Sweeps with a false tag", "The run says", "Under 1 in 1000"], rows
+    )
 
 
 def lock(args: argparse.Namespace) -> str:
@@ -85,8 +89,9 @@ def lock(args: argparse.Namespace) -> str:
         rows.append([scene, f"{np.median(times_s):.1f}", f"{times_s.max():.1f}", within])
     clean = _fly(Case("default", "open, 20 m"), args)["position_m"]
     cut = _fly(Case("default", "open, 20 m", "20 ppm", starts_anywhere=True), args)["position_m"]
-    return table(["Scene", "Median [s]", "Worst [s]", "Within 1 s"], rows) + (
-        f"\n\nIn the open at 20 m such flights err by {cell(cut, 3)} m, and the clean ones by {cell(clean, 3)} m."
+    errors = f"such flights err by {cell(cut, 3)} m, and the clean ones by {cell(clean, 3)} m"
+    return (
+        table(["Scene", "Median [s]", "Worst [s]", "Within 1 s"], rows) + f"\n\nIn the open at 20 m {errors}."
     )
 
 
@@ -101,7 +106,9 @@ def layout(args: argparse.Namespace) -> str:
             f"{each.outliers:.2%}",
         ]
         for rank, each in enumerate(found)
-        if rank < _SHOWN_LAYOUTS or rank == len(found) - 1 or each.sidelobe == min(one.sidelobe for one in found)
+        if rank < _SHOWN_LAYOUTS
+        or rank == len(found) - 1
+        or each.sidelobe == min(one.sidelobe for one in found)
     ]
     return table([f"Rank of {len(found)}", "Gaps [m]", "Sidelobe [dB]", "Angle error [°]", "Outliers"], rows)
 
@@ -133,11 +140,15 @@ def live(args: argparse.Namespace) -> str:
 
 
 def main() -> None:
-    experiments = {f.__name__: f for f in (accuracy, leak, false_detections, lock, layout, real_backscatter, live)}
+    experiments = {
+        f.__name__: f for f in (accuracy, leak, false_detections, lock, layout, real_backscatter, live)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiments", nargs="*", help=f"any of {', '.join(experiments)}; by default all")
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--keep", type=Path, help="a folder for what was taken from raw samples, to use again")
+    parser.add_argument(
+        "--keep", type=Path, help="a folder for what was taken from raw samples, to use again"
+    )
     args = parser.parse_args()
     if unknown := set(args.experiments) - experiments.keys():
         parser.error(f"there is no experiment {', '.join(sorted(unknown))}")

@@ -182,7 +182,8 @@ def _levelled(values: np.ndarray) -> np.ndarray:
     levels = (count > 0) * np.log((power + 1e-30) / (mean * count + 1e-30)).clip(-2 * limit, 2 * limit) / 2
     # What all tags share is the antenna's. The rest tells of reflections if it is small, and if there are
     # more than two antennas; a pair cannot tell a reflection at the same range from a gain.
-    shared = levels.sum(axis=0) / np.maximum(np.count_nonzero(count, axis=0), 1)
+    weights = mean * (count > 0)
+    shared = (levels * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-30)
     uneven = (np.abs(levels - shared).max(axis=2, keepdims=True) / np.log(FREE_LEVEL)) ** 4
     return values * np.exp(
         -shared - (levels - shared) * (1 if values.shape[2] == 2 else uneven / (1 + uneven))

@@ -46,8 +46,10 @@ class CarrierTracker:
         )
         held &= np.abs(paths.range_m - self._range_m) < LEAP_M
         self._lock = (self._lock + (heard & ~held)) % 256
-        self._cycles = np.where(np.isfinite(miss), expected + miss, wrapped)
-        self._frequency_hz, self._range_m, self._epoch_s = paths.frequency_hz, paths.range_m, epoch_s
+        cycles = np.where(np.isfinite(miss), expected + miss, wrapped)
+        if heard.any():  # an empty sweep may only be keeping time, and a gap shows in the epochs anyway
+            self._cycles, self._epoch_s = cycles, epoch_s
+            self._frequency_hz, self._range_m = paths.frequency_hz, paths.range_m
         level_db = self._level_db + LEVEL_SMOOTHING * (paths.snr_db - self._level_db)
         self._level_db = np.where(np.isfinite(level_db), level_db, paths.snr_db)
         self._follow_clock(paths.frequency_hz)
@@ -59,7 +61,7 @@ class CarrierTracker:
             angle_rad=paths.angle_rad,
             elevation_rad=paths.elevation_rad,
             range_rate_m_s=(self._clock_ppm * self._hz_per_ppm - paths.frequency_hz) * self._m_per_cycle,
-            carrier_m=-self._cycles * self._m_per_cycle,
+            carrier_m=-cycles * self._m_per_cycle,
             lock=self._lock,
             snr_db=paths.snr_db,
             purity=paths.purity,

@@ -1,7 +1,6 @@
 """The whole receiver in one object, for use without a graph."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from marvel.messages import ChirpValues, Fix, IqSweep
 from marvel.radio.angle_search import AngleSearch
@@ -34,8 +33,8 @@ class FrontEnd:
         return map(self.from_sweep, self.synchroniser.sweeps(blocks))
 
     def from_iq(self, block: IqSweep) -> Fix:
-        """The fix of the last sweep that ends within this block of samples."""
-        sweeps = self.synchroniser.add_block(block) or [replace(block, slots_ok=0 * block.slots_ok > 0)]
+        """The fix of the last sweep that ends within this block. Blocks must come in rising order."""
+        sweeps = self.synchroniser.add_block(block)
         return [self.from_sweep(sweep) for sweep in sweeps][-1]
 
     def from_sweep(self, sweep: IqSweep) -> Fix:

@@ -70,7 +70,11 @@ class Synchroniser:
         for begin, end in np.flatnonzero(np.diff(np.r_[0, block.slots_ok, 0])).reshape(-1, 2).tolist():
             self._buffer.add(first + begin * per_slot, block.samples[begin:end].reshape(-1, antennas, 2))
         self._buffer.add(first + slots * per_slot, block.samples[:0, 0])
-        return self._ready(self._buffer.end)
+        if sweeps := self._ready(self._buffer.end):
+            return sweeps
+        # Drift has carried a sweep's end into the next block. A merge in time order still needs this stamp.
+        self._index += 1
+        return [self._placeholder(block)]
 
     def add(self, first: int, samples: np.ndarray, rate_hz: float, centre_hz: float | None) -> list[IqSweep]:
         """Take (samples, antennas, 2) that begin with number `first`. Returns the sweeps that they end."""
@@ -102,6 +106,13 @@ class Synchroniser:
             "fixed_tuning": self._tuning.centre_hz is not None,
         }
 
+    def _placeholder(self, block: IqSweep) -> IqSweep:
+        t_s, tuning = self._rig.sweep_end_s(self._index), self._tuning
+        empty = replace(
+            block, t_s=t_s, index=self._index, centre_hz=tuning.centre_hz, offset_hz=tuning.offset_hz
+        )
+        return _without(empty, block.slots_ok)
+
     def _begin(self, first: int, rate_hz: float, centre_hz: float | None, dtype: np.dtype) -> None:
         if self._rate_hz:
             return
@@ -114,6 +125,7 @@ class Synchroniser:
         self._samples_per_bin = rate_hz / chirp.bandwidth_hz
         self._clock = ChirpClock(first, self._sweep, self._finder.hz_per_sample, 1 / chirp.duration_s)
         self._tuning = Tuning(centre_hz if self._finder.holds_band(centre_hz) else None)
+        self._index = first // self._sweep - 1
         self._buffer = SampleBuffer(first, len(self._lags), dtype)
 
     def _ready(self, end: int) -> list[IqSweep]:

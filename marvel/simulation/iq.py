@@ -64,6 +64,8 @@ class IqSynthesiser:
         self._antennas = len(rig.rx_antennas_m)
         self._slot_samples = round(rig.chirp.slot_s * self.rate_hz)
         clock_ppm, delay_s = rng.uniform(-2, 2), rng.uniform(2e-6, 20e-6)
+        if 1e-6 * abs(clock_ppm) * run_s > rig.chirp.slot_s / 10:
+            clock_ppm = abs(clock_ppm)  # or the delay below would be out of all proportion
         self.clock_ppm = clock_ppm if model.clock_ppm is None else model.clock_ppm
         self._stretch = 1 + 1e-6 * self.clock_ppm
         # A sweep's samples cannot hold a chirp of the next, so chirps that will creep earlier begin later.

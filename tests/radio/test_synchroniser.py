@@ -135,6 +135,17 @@ def test_the_carrier_runs_on_while_the_clocks_drift_and_through_a_recording(tmp_
     assert all((fix.lock == fixes[0].lock).all() for fix in fixes)
 
 
+def test_the_carrier_runs_on_when_drift_carries_a_sweep_past_its_stamp():
+    bench = Bench(model=RadioModel(clock_ppm=20, delay_s=1.865e-3))
+    front_end = FrontEnd(RIG)
+    front_end.synchroniser = Synchroniser(RIG, hops_known=True)
+    fixes = [front_end.from_iq(bench.iq(index)) for index in range(7)]
+    assert [fix.index for fix in fixes] == list(range(7))
+    heard = [fix for fix in fixes if np.isfinite(fix.range_m).all()]
+    assert np.diff([fix.epoch_s for fix in heard]) == pytest.approx([0.100002] * 5, abs=3e-6)
+    assert (heard[0].lock == heard[-1].lock).all()
+
+
 def test_a_drift_of_frequency_alone_does_not_walk_the_cut_off_the_chirps(bench):
     """As from an oscillator that warms up. In the end its tone equals that of 20 us of delay."""
     block, synchroniser = bench.iq(), Synchroniser(RIG, hops_known=True)
