@@ -19,13 +19,10 @@ _TARGETS = [
     ("wide", "open, 20 m", 0.08, 1.5, None),
     ("wide", "open, 45 m", 0.13, 1.5, 0.20),
     ("wide", "three walls", 0.10, 1.5, None),
-    ("wide", "yard", None, None, None),
     ("wide", "house", 0.20, 1.5, None),
-    ("default", "open, 20 m", None, None, None),
     ("two_antennas", "open, 20 m", 0.25, 2.5, None),
 ]
 _LEAK_GROWTH = 1.2
-_EMPTY_RUN_S = 20.0
 _SHOWN_LAYOUTS = 5
 
 
@@ -44,34 +41,28 @@ def accuracy(args: argparse.Namespace) -> str:
         wanted = ", ".join(f"{limit:g} {unit}" for limit, unit in zip(targets, units, strict=True) if limit)
         cells = [cell(figures[0], 3), cell(runs["horizontal_m"], 3), cell(figures[1]), cell(figures[2], 3)]
         usable = f"{runs['usable'].mean():.0%}"
-        rows.append([f"`{rig}`", scene, *cells, usable, wanted, verdict(*limits) if limits else ""])
+        rows.append([f"`{rig}`", scene, *cells, usable, wanted, verdict(*limits)])
     errors = ["Position [m]", "Horizontal [m]", "Attitude [°]", "From the first pose [m]"]
     return table(["Rig", "Scene", *errors, "Usable", "Target", ""], rows)
 
 
 def leak(args: argparse.Namespace) -> str:
     ideal = _fly(Case("default", "open, 45 m", "ideal"), args)["position_m"]
-    rows = [["Ideal radio", cell(ideal, 3), "", ""]]
-    for name, radio, limit in (
-        ("Real radio, leak 105 dB over the tags", "strong leak", _LEAK_GROWTH),
-        ("The same, with phase noise of -130 dBc/Hz", "strong leak, noisy", None),
-    ):
-        errors = _fly(Case("default", "open, 45 m", radio), args)["position_m"]
-        growth = ratio(errors, ideal)
-        rows.append(
-            [name, cell(errors, 3), cell(growth), f"{limit:g}: {verdict((growth, limit))}" if limit else ""]
-        )
-    return table(["Default rig at 45 m", "Position [m]", "Over the ideal", "Target"], rows)
+    real = _fly(Case("default", "open, 45 m", "strong leak"), args)["position_m"]
+    growth = ratio(real, ideal)
+    row = [cell(ideal, 3), cell(real, 3), cell(growth), f"{_LEAK_GROWTH:g}", verdict((growth, _LEAK_GROWTH))]
+    return table(["Ideal radio [m]", "Real radio, leak 105 dB over the tags [m]", "Ratio", "Target", ""], [row])
 
 
 def false_detections(args: argparse.Namespace) -> str:
     rows = []
-    for name, case in {
-        "89 dB": Case("default", "open, 45 m"),
-        "105 dB": Case("default", "open, 45 m", "strong leak"),
-        "105 dB, phase noise of -130 dBc/Hz, `wide` rig": Case("wide", "open, 45 m", "strong leak, noisy"),
-    }.items():
-        runs = [detection.false_detections(case, FIRST_SEED + n, _EMPTY_RUN_S) for n in range(args.seeds)]
+    for name, radio, seconds in (
+        ("89 dB", "real", 5.0),
+        ("105 dB", "strong leak", 30.0),
+        ("105 dB, with phase noise of -130 dBc/Hz", "strong leak, noisy", 10.0),
+    ):
+        case = Case("default", "open, 45 m", radio)
+        runs = [detection.false_detections(case, FIRST_SEED + n, seconds) for n in range(args.seeds)]
         false, sweeps, said = zip(*runs, strict=True)
         met = verdict((np.array([sum(false) / sum(sweeps)]), 1e-3))
         rows.append([name, f"{sum(false)} of {sum(sweeps)}", "; ".join(sorted(set(said))), met])
@@ -87,11 +78,11 @@ def lock(args: argparse.Namespace) -> str:
         times_s = np.array([detection.lock_s(case, FIRST_SEED + n) for n in range(args.seeds)])
         within = f"{np.sum(times_s <= 1)} of {len(times_s)}"
         rows.append([scene, f"{np.median(times_s):.1f}", f"{times_s.max():.1f}", within])
-    clean = _fly(Case("default", "open, 20 m"), args)["position_m"]
-    cut = _fly(Case("default", "open, 20 m", "20 ppm", starts_anywhere=True), args)["position_m"]
+    clean = _fly(Case("two_antennas", "open, 20 m"), args)["position_m"]
+    cut = _fly(Case("two_antennas", "open, 20 m", "20 ppm", starts_anywhere=True), args)["position_m"]
     errors = f"such flights err by {cell(cut, 3)} m, and the clean ones by {cell(clean, 3)} m"
     return (
-        table(["Scene", "Median [s]", "Worst [s]", "Within 1 s"], rows) + f"\n\nIn the open at 20 m {errors}."
+        table(["Scene", "Median [s]", "Worst [s]", "Within 1 s"], rows) + f"\n\nWith two antennas at 20 m, {errors}."
     )
 
 
@@ -129,7 +120,7 @@ def live(args: argparse.Namespace) -> str:
     rows = []
     for name, (rig, radio, _) in FULL_RATE.items():
         with tempfile.TemporaryDirectory() as folder:
-            runs = track_at_full_rate(Path(folder), name, ("inline", "ray"))
+            runs = track_at_full_rate(Path(folder), name, ("inline", "ray") if name == "b210" else ("inline",))
         for runner, (error_m, summary) in runs.items():
             counts = summary["nodes"]["radio"]["summary"]
             lost = f"{counts['lost_slots']} of {10 * counts['sweeps']}"

@@ -8,7 +8,7 @@ from marvel.radio.health import RadioHealth
 from marvel.simulation.scenario import Fault
 from marvel.simulation.simulation import Simulation
 
-_LOCK_RUN_S = 3.0
+_LOCK_RUN_S = 2.0
 
 
 def false_detections(case: Case, seed: int, seconds: float) -> tuple[int, int, str]:

@@ -185,9 +185,8 @@ def _levelled(values: np.ndarray) -> np.ndarray:
     weights = mean * (count > 0)
     shared = (levels * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-30)
     uneven = (np.abs(levels - shared).max(axis=2, keepdims=True) / np.log(FREE_LEVEL)) ** 4
-    return values * np.exp(
-        -shared - (levels - shared) * (1 if values.shape[2] == 2 else uneven / (1 + uneven))
-    )
+    taken = 1 if values.shape[2] == 2 else uneven / (1 + uneven)
+    return values * np.exp(-shared - taken * (levels - shared))
 
 
 def _reflections(strength: np.ndarray, coordinates: np.ndarray, direct: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class LeakReference:
         self._shifts_hz = rig.shifts_hz
         self._cycles_per_slot = (rig.shifts_hz * rig.chirp.slot_s) % 1
         self._delays = AntennaDelays(rig)
-        self.delays_s = np.zeros(len(leak_s))
+        self._delays_s = np.zeros(len(leak_s))
 
     def __call__(self, parts: Sequence[Spectra]) -> ChirpValues:
         """`parts` are one sweep's spectra; an antenna that none of them holds counts as lost."""
@@ -41,13 +41,7 @@ class LeakReference:
         sweep = parts[0]
         spectra, noise = self._gather(parts, "values"), self._gather(parts, "noise")
         present = noise.max(axis=-1) > 0
-        # By chirp, then by band, of the chirps that are there.
-        typical = np.stack(
-            [
-                np.median(each[ok], axis=0) if ok.any() else each[0]
-                for each, ok in zip(noise, present, strict=True)
-            ]
-        )[:, None]
+        typical = np.stack([_typical(each) for each in noise])[:, None]
         usual = np.maximum(np.median(typical[..., 1:], axis=-1, keepdims=True), 1e-30)
         # A disturbed chirp is left out. Scaled down, it would read as a notch, and a notch as more paths.
         # A very strong tag raises its own band's noise in every chirp, which is no burst.
@@ -62,14 +56,14 @@ class LeakReference:
         tags = np.stack([_value_and_slope(scaled[:, :, n], peaks[n]) for n in range(1, len(peaks))], axis=1)
         tags[1] /= sweep.bin_hz
         if all(part.leak_hz is not None for part in parts):
-            self.delays_s = self._delays(self._gather(parts, "leak_hz"), heard)
+            self._delays_s = self._delays(self._gather(parts, "leak_hz"), heard)
         if all(part.noise_samples is not None for part in parts):
             samples = self._gather(parts, "noise_samples") * (gain * reference[..., None])[..., None]
             tags /= np.sqrt(_strongest_noise(samples[:, :, 1:]))[:, None, None]
         # The kernel's mixers restart with every slot; the tags' oscillators run on, by the receiver's clock.
         slots = sweep.index * self._rig.slots + self._slot_of_chirp
         cycles = (np.outer(self._cycles_per_slot, slots) % 1)[..., None]
-        cycles = cycles + np.outer(self._shifts_hz, sweep.late_s - self.delays_s)[:, None]
+        cycles = cycles + np.outer(self._shifts_hz, sweep.late_s - self._delays_s)[:, None]
         values, slopes = (tags * reference).transpose(0, 1, 3, 2) * np.exp(-2j * np.pi * cycles)
         tone_hz = (peaks[1:] - peaks[0]) * sweep.bin_hz + self._leak_tone_hz
         return ChirpValues(sweep.t_s, sweep.index, values, tone_hz, sweep.late_s), slopes
@@ -87,6 +81,12 @@ class LeakReference:
                 raise InputError("the spectra were made with another rig: give every node the same one")
             whole[list(part.antennas)] = getattr(part, name)
         return whole
+
+
+def _typical(noise: np.ndarray) -> np.ndarray:
+    """From (chirps, bands) to each band's median over the chirps that were not lost."""
+    present = noise.max(axis=1) > 0
+    return np.median(noise[present], axis=0) if present.any() else noise[0]
 
 
 def _value_and_slope(spectra: np.ndarray, peak: float) -> np.ndarray:

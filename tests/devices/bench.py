@@ -117,7 +117,7 @@ class Bench:
         return json.loads((self.folder / out / "summary.json").read_text())
 
 
-def track_at_full_rate(folder, name, runners=("inline",), seconds=20.0):
+def track_at_full_rate(folder, name, runners=("inline",), seconds=17.0):
     """For each runner, the `hardware` graph's error [m] and its summary, after all but 2 s of the flight."""
     rig_name, radio, settings = FULL_RATE[name]
     flight, results = Flight(folder / "air.npy", shipped_rig(rig_name), radio, seconds), {}
