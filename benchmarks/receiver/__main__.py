@@ -51,7 +51,9 @@ def leak(args: argparse.Namespace) -> str:
     real = _fly(Case("default", "open, 45 m", "strong leak"), args)["position_m"]
     growth = ratio(real, ideal)
     row = [cell(ideal, 3), cell(real, 3), cell(growth), f"{_LEAK_GROWTH:g}", verdict((growth, _LEAK_GROWTH))]
-    return table(["Ideal radio [m]", "Real radio, leak 105 dB over the tags [m]", "Ratio", "Target", ""], [row])
+    return table(
+        ["Ideal radio [m]", "Real radio, leak 105 dB over the tags [m]", "Ratio", "Target", ""], [row]
+    )
 
 
 def false_detections(args: argparse.Namespace) -> str:
@@ -82,7 +84,8 @@ def lock(args: argparse.Namespace) -> str:
     cut = _fly(Case("two_antennas", "open, 20 m", "20 ppm", starts_anywhere=True), args)["position_m"]
     errors = f"such flights err by {cell(cut, 3)} m, and the clean ones by {cell(clean, 3)} m"
     return (
-        table(["Scene", "Median [s]", "Worst [s]", "Within 1 s"], rows) + f"\n\nWith two antennas at 20 m, {errors}."
+        table(["Scene", "Median [s]", "Worst [s]", "Within 1 s"], rows)
+        + f"\n\nWith two antennas at 20 m, {errors}."
     )
 
 
@@ -120,7 +123,9 @@ def live(args: argparse.Namespace) -> str:
     rows = []
     for name, (rig, radio, _) in FULL_RATE.items():
         with tempfile.TemporaryDirectory() as folder:
-            runs = track_at_full_rate(Path(folder), name, ("inline", "ray") if name == "b210" else ("inline",))
+            runs = track_at_full_rate(
+                Path(folder), name, ("inline", "ray") if name == "b210" else ("inline",)
+            )
         for runner, (error_m, summary) in runs.items():
             counts = summary["nodes"]["radio"]["summary"]
             lost = f"{counts['lost_slots']} of {10 * counts['sweeps']}"

@@ -35,7 +35,7 @@ class UsrpRadio:
         self._rig = rig
         self._synchroniser = Synchroniser(rig, hops_known=True)
         self._clock = DeviceClock(settle_s=0.2, slew=1e-4)
-        self._blocks: deque[tuple[int, np.ndarray]] = deque(maxlen=_HELD_SWEEPS * rig.slots)
+        self._blocks: deque[tuple[int, np.ndarray]] = deque()
         self._hops: deque[dict[str, Any]] = deque(maxlen=10 * _HELD_SWEEPS * rig.slots)
         self._tuned: set[int] = set()  # slots that were retuned in time, and whose burst did not fail
         self._sweeps: deque[IqSweep] = deque()
@@ -58,8 +58,9 @@ class UsrpRadio:
         """The oldest sweep not yet taken. One with no good slot is left out: a gap in `index`."""
         plan, running = self.plan, self._reader.is_alive()
         centre_hz = plan.oscillator_hz if plan.fixed_tuning else None
-        while self._blocks and not self._sweeps:
-            for sweep in self._synchroniser.add(*self._blocks.popleft(), plan.sample_rate_hz, centre_hz):
+        blocks = self._blocks  # the reader may put a new queue in its place
+        while blocks and not self._sweeps:
+            for sweep in self._synchroniser.add(*blocks.popleft(), plan.sample_rate_hz, centre_hz):
                 self._hold(sweep)
         if self._sweeps:
             return self._sweeps.popleft()
@@ -89,7 +90,10 @@ class UsrpRadio:
                 elif message["kind"] == "fault":
                     self._counts[message["name"]] += 1
                 else:
-                    self._unread_blocks += len(self._blocks) == self._blocks.maxlen
+                    if len(self._blocks) >= _HELD_SWEEPS * self._rig.slots:
+                        # All at once, so that what follows is fresh and whole.
+                        self._unread_blocks += len(self._blocks)
+                        self._blocks = deque()
                     self._blocks.append(
                         (message["first"], data.view(np.int16).reshape(-1, self.plan.antennas, 2))
                     )

@@ -123,7 +123,7 @@ class Dechirper:
         transform, carriers = self._kernels[0].transform, len(self._bands_hz)
         with np.errstate(all="ignore"):
             if not antennas:  # a graph may have more channel nodes than the rig has antennas
-                points = np.zeros((0, transform.points), np.complex64)
+                points: np.ndarray = np.zeros((0, transform.points), np.complex64)
             elif len(self._kernels) == 1:
                 points = self._kernels[0](sweep.samples.reshape(antennas * slots, length, 2))
             else:
