@@ -24,13 +24,23 @@ CASES = {
 }
 FIRST_SEED = 100  # lower seeds are for development
 MARGIN_M = 1.0
+TRIES = 3
 
 
 def measure(binary: Path, name: str, seed: int) -> mishaps.Result:
-    with tempfile.TemporaryDirectory() as folder:
-        result = mishaps.fly(binary, Path(folder), CASES[name], seed)
+    """On a busy computer the pose may stall before the mishap. Then the flight is begun again."""
+    for tries_left in reversed(range(TRIES)):
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                result = mishaps.fly(binary, Path(folder), CASES[name], seed)
+            break
+        except AssertionError as error:
+            if not tries_left:
+                raise
+            print(f"{name}, seed {seed}, did not get as far as its mishap:\n{error}", file=sys.stderr)
     story = "\n".join(f"{t_s:6.1f} s  {text}" for t_s, text in result.texts if t_s >= result.mishap_s)
     print(f"{name}, seed {seed}, at most {result.lag_s:.2f} s behind real time:\n{story}", file=sys.stderr)
+    print(row(name, [result]), file=sys.stderr)
     return result
 
 

@@ -1,10 +1,10 @@
 """A square on real ArduCopter, begun by the pilot. One thing goes wrong on the way to the far corner."""
 
-import dataclasses
 import math
 import os
 import signal
 import threading
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def ctrl_c(field):
     os.killpg(field.marvel.process.pid, signal.SIGINT)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Result:
     farthest_m: float  # from the take-off point
     drift_m: float  # the farthest from where the mishap began
@@ -63,7 +63,6 @@ class Result:
     lag_s: float  # the most by which the simulation fell behind real time
     printed: str
     texts: list[tuple[float, str]]
-    path_m: np.ndarray = dataclasses.field(repr=False)  # from the mishap on
 
 
 def fly(binary, folder, mishap, seed):
@@ -88,11 +87,12 @@ def fly(binary, folder, mishap, seed):
         expect(lambda: field.path_m[-1][2] > 0.5, 15)
         copter.throttle = sitl.MIDDLE  # ready to take over
         expect(lambda: math.hypot(*field.path_m[-1][:2]) > _MISHAP_FROM_M, 30)
+        expect(lambda: not any("landing" in text or "Failsafe" in text for _, text in copter.texts), 0)
         began, mishap_s = len(field.path_m) - 1, field.flight.elapsed_s
         field.touchdowns_m_s.clear()
         mishap(field)
         field.until(lambda: not copter.armed, 60)
-        field.until(lambda: field.marvel.process.poll() is not None, 40)
+        field.until(lambda: field.marvel.process.poll() is not None, 60)
 
         path_m, touchdowns_m_s = np.array(field.path_m), np.reshape(field.touchdowns_m_s, (-1, 3))
         return Result(
@@ -108,5 +108,4 @@ def fly(binary, folder, mishap, seed):
             lag_s=field.worst_lag_s,
             printed=field.marvel.printed,
             texts=copter.texts,
-            path_m=path_m[began:],
         )
