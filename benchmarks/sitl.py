@@ -40,6 +40,11 @@ def measure(binary: Path, name: str, seed: int) -> mishaps.Result:
             print(f"{name}, seed {seed}, did not get as far as its mishap:\n{error}", file=sys.stderr)
     story = "\n".join(f"{t_s:6.1f} s  {text}" for t_s, text in result.texts if t_s >= result.mishap_s)
     print(f"{name}, seed {seed}, at most {result.lag_s:.2f} s behind real time:\n{story}", file=sys.stderr)
+    print(
+        *(line for line in result.printed.splitlines() if line.startswith("warning")),
+        sep="\n",
+        file=sys.stderr,
+    )
     print(row(name, [result]), file=sys.stderr)
     return result
 

@@ -35,11 +35,12 @@ class Checks:
     def __init__(
         self, link: Link, baud: int, rig: Rig, for_mission: bool, with_rangefinder: bool, id_is_given: bool
     ) -> None:
-        self.telemetry = Telemetry(link, for_mission, with_rangefinder)
+        self.telemetry = Telemetry(link, for_mission)
         self.parameters = ParameterCheck(link, baud, rig, for_mission)
         self._link = link
         self._rig = rig
         self._for_mission = for_mission
+        self._with_rangefinder = with_rangefinder  # whether the estimator is given it
         self._id_is_given = id_is_given
         self._first_heard_s = math.inf
 
@@ -48,6 +49,7 @@ class Checks:
         if self._link.alive:
             self._first_heard_s = min(self._first_heard_s, self._link.clock())
         self.telemetry.tick()
+        self.parameters.has_rangefinder = self.telemetry.fresh("DISTANCE_SENSOR") is not None
         self.parameters.tick()
 
     def set_up(self) -> list[Finding]:
@@ -56,7 +58,7 @@ class Checks:
             return [Finding("autopilot", False, "is still being checked", pending=True)]
         findings = [self._system_id(), self._firmware()]
         if self._for_mission:
-            has_rangefinder = self.telemetry.fresh("DISTANCE_SENSOR") is not None
+            has_rangefinder = self._with_rangefinder and self.parameters.has_rangefinder
             findings += [self._vehicle_type(), judge_height_source(self._rig, has_rangefinder)]
         return findings + self.parameters.findings()
 

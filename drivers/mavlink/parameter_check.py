@@ -23,6 +23,7 @@ _LONGEST_TIMEOUT_S = 5.0
 class ParameterCheck:
     def __init__(self, link: Link, baud: int, rig: Rig, for_mission: bool) -> None:
         self.parameters = Parameters(link)
+        self.has_rangefinder = False
         self._link = link
         self._baud = baud
         self._for_mission = for_mission
@@ -72,10 +73,10 @@ class ParameterCheck:
         return applied
 
     def _rules(self) -> tuple[Rule, ...]:
-        return self._rules_for(self._link.is_px4, self._link.system_id or 1)
+        return self._rules_for(self._link.is_px4, self._link.system_id or 1, self.has_rangefinder)
 
-    def _make_rules(self, is_px4: bool, system_id: int) -> tuple[Rule, ...]:
-        pose = rules.PX4_POSE if is_px4 else rules.ARDUPILOT_POSE
+    def _make_rules(self, is_px4: bool, system_id: int, has_rangefinder: bool) -> tuple[Rule, ...]:
+        pose = rules.PX4_POSE if is_px4 else (*rules.ARDUPILOT_POSE, rules.ardupilot_height(has_rangefinder))
         failsafes = rules.PX4_FAILSAFES if is_px4 else rules.ardupilot_failsafes(system_id)
         return (*pose, *self._place_rules(), *(failsafes if self._for_mission else ()))
 

@@ -47,7 +47,6 @@ ARDUPILOT_POSE = (
     optional(one_of("VISO_SCALE", (1,), "take metres as metres")),
     one_of("EK3_SRC1_POSXY", (6,), "take the position from Marvel"),
     one_of("EK3_SRC1_VELXY", (6,), "take the velocity from Marvel"),
-    one_of("EK3_SRC1_POSZ", (6,), _OUR_HEIGHT),
     one_of("EK3_SRC1_VELZ", (6, 0), "take the climb rate from Marvel"),
     one_of("EK3_SRC1_YAW", (6,), "take the heading from Marvel, whose x axis is not really east"),
     one_of("GPS1_TYPE", (0,), "turn GPS off"),
@@ -71,6 +70,15 @@ PX4_FAILSAFES = (
     optional(one_of("COM_LOW_BAT_ACT", (2, 0), _NO_RETURN)),
     optional(between("COM_DISARM_LAND", 0.1, 2, 20, "disarm after landing")),
 )
+
+
+def ardupilot_height(has_rangefinder: bool) -> Rule:
+    """When the pose stops, ArduPilot falls back on its barometer, unless a rangefinder is its source."""
+    if has_rangefinder:
+        return one_of(
+            "EK3_SRC1_POSZ", (2, 6), "take the height from the rangefinder, which outlasts the pose"
+        )
+    return one_of("EK3_SRC1_POSZ", (6,), _OUR_HEIGHT)
 
 
 def ardupilot_failsafes(system_id: int) -> tuple[Rule, ...]:
@@ -101,7 +109,13 @@ IMU_PLACE = {"ardupilot": "VISO_POS", "px4": "EKF2_EV_POS"}  # each with _X, _Y 
 NAMES = frozenset(
     {
         name
-        for rule in (*ARDUPILOT_POSE, *PX4_POSE, *PX4_FAILSAFES, *ardupilot_failsafes(1))
+        for rule in (
+            *ARDUPILOT_POSE,
+            ardupilot_height(False),
+            *PX4_POSE,
+            *PX4_FAILSAFES,
+            *ardupilot_failsafes(1),
+        )
         for name in (rule.name, rule.former_name)
         if name
     }

@@ -9,20 +9,18 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from drivers.mavlink.frames import FRD_R_AIRFRAME
 from drivers.mavlink.link import Link, Message
 
-_RATES_HZ = {"ATTITUDE": 25, "LOCAL_POSITION_NED": 10, "EXTENDED_SYS_STATE": 5, "SYS_STATUS": 2}
-_RANGEFINDER_HZ = 10
+_RATES_HZ = {"ATTITUDE": 25, "DISTANCE_SENSOR": 10}
+_MISSION_RATES_HZ = {"LOCAL_POSITION_NED": 10, "EXTENDED_SYS_STATE": 5, "SYS_STATUS": 2}
 _FRESH_S = 1.5
 _REQUEST_PERIOD_S = 1.0
 _MOST_KEPT = 100
 
 
 class Telemetry:
-    def __init__(self, link: Link, for_mission: bool, with_rangefinder: bool) -> None:
+    def __init__(self, link: Link, for_mission: bool) -> None:
         self.version: tuple[int, int, int] | None = None
         self._link = link
-        self._rates_hz = dict(_RATES_HZ) if for_mission else {"ATTITUDE": _RATES_HZ["ATTITUDE"]}
-        if with_rangefinder:
-            self._rates_hz["DISTANCE_SENSOR"] = _RANGEFINDER_HZ
+        self._rates_hz = _RATES_HZ | (_MISSION_RATES_HZ if for_mission else {})
         self._newest: dict[str, tuple[float, Message]] = {}
         self._gyro: deque[tuple[float, np.ndarray]] = deque(maxlen=_MOST_KEPT)
         self._session = 0

@@ -29,6 +29,7 @@ _SILENCE_S = 3.0
 _STALL_S = 0.5
 _DRAIN_S = 0.2
 _REMINDER_S = 10.0
+_NEWS_S = 1.0  # between texts, when the aircraft becomes ready or ceases to be
 
 _BEFORE_FLIGHT = (Phase.STANDBY, Phase.COUNTDOWN, Phase.ARMING)
 _IN_COMMAND = (Phase.ARMING, Phase.TAKING_OFF, Phase.FLYING, Phase.LANDING)
@@ -58,6 +59,7 @@ class Authority:
         self._age = StreamAge(in_flight=True)
         self._report = Report()
         self._order: Order | None = None
+        self._reminder = ""
         self._now_s = self._since_s = self._reminded_s = self._armed_s = self._height_fit_s = -math.inf
         self._take_off_s, self._trust_from_s = math.inf, -math.inf
         self._by_pilot = self._had_control = self._maybe_aloft = self._saw_landing = self._completed = False
@@ -149,7 +151,7 @@ class Authority:
             if newly_offered:
                 self._say(f"take-off refused: {obstacle}", True)
             elif not self._report.airborne:
-                self._remind()
+                self._remind(_NEWS_S if self._reminder.startswith("ready") else _REMINDER_S)
         elif arms or newly_offered:
             self._by_pilot, self._mode, self._said_s = not arms, self._report.mode, 0
             length_s = self._setpoint.countdown_s if arms else None
@@ -158,9 +160,8 @@ class Authority:
             self._count_down("")
         else:
             again = "leave the mode and select it again" if self._was_offered else "arm, and select the mode"
-            if self.detail != f"ready: {again}":
-                self.detail, self._reminded_s = f"ready: {again}", -math.inf
-            self._remind()
+            self.detail = f"ready: {again}"
+            self._remind(_REMINDER_S if self.detail == self._reminder else _NEWS_S)
             self._aircraft.steer(Action.WAIT)
 
     def _count_down(self, obstacle: str) -> None:
@@ -312,9 +313,9 @@ class Authority:
     def _enter(self, phase: Phase, detail: str) -> None:
         self.phase, self.detail, self._since_s = phase, detail, self._now_s
 
-    def _remind(self) -> None:
-        if self._is_heard() and self._now_s - self._reminded_s >= _REMINDER_S:
-            self._reminded_s = self._now_s
+    def _remind(self, after_s: float) -> None:
+        if self._is_heard() and self._now_s - self._reminded_s >= after_s:
+            self._reminded_s, self._reminder = self._now_s, self.detail
             self._say(self.detail, False)
 
     def _is_heard(self) -> bool:

@@ -13,6 +13,7 @@ from tests.flight.airfield import WASH, Airfield
 
 ALLOWED_M = 6.7  # the least that the default square may have
 _MISHAP_FROM_M = 4.8
+_FEWER_PROCESSES = ("page.actor=results", "link.actor=imu")  # to fit on two cores beside the simulation
 
 
 def nothing(field):
@@ -68,7 +69,7 @@ class Result:
 def fly(binary, folder, mishap, seed):
     with Airfield(folder, seed, WASH) as field:
         copter = sitl.Sitl(field, binary)
-        field.start(copter, settings=[f"mission.max_radius_m={ALLOWED_M}"])
+        field.start(copter, settings=[f"mission.max_radius_m={ALLOWED_M}", *_FEWER_PROCESSES])
 
         def expect(condition, timeout_s):
             assert field.until(condition, timeout_s), f"{field.marvel.printed}\n{copter.texts}"

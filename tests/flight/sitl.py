@@ -41,7 +41,8 @@ AIRFRAME = {
 FOR_MARVEL = {
     "VISO_TYPE": 1,
     "VISO_QUAL_MIN": 2,
-    **{f"EK3_SRC1_{source}": 6 for source in ("POSXY", "VELXY", "POSZ", "VELZ", "YAW")},
+    **{f"EK3_SRC1_{source}": 6 for source in ("POSXY", "VELXY", "VELZ", "YAW")},
+    "EK3_SRC1_POSZ": 2,
     "GPS1_TYPE": 0,
     "GUID_TIMEOUT": 0.5,
     "SYSID_MYGCS": 1,
