@@ -4,6 +4,7 @@ include: ["${configs}/vehicle.yaml"]  # or vehicle_autopilot_imu.yaml
 
 params:
   arm: false
+  hold_s: 3  # to be down before the autopilot has drifted far on its IMU
 
 nodes:
   mission:

@@ -21,6 +21,7 @@ _PILOTS_COUNTDOWN_S = 3.0  # autopilots disarm after 10 s on the ground
 _ARMING_WINDOW_S = 5.0
 _LATE_ARMING_S = 2.0  # an unanswered order to arm may still take effect for this long
 _LIFT_OFF_S = 10.0
+_LONG_LANDING_S = 15.0
 _HOLD_AFTER_S = 0.5
 _LAND_AFTER_S = 3.5
 _UNFIT_HEIGHT_S = 1.0
@@ -236,8 +237,12 @@ class Authority:
                 self._aircraft.ask_report()
         elif not (report.landing if self._saw_landing else report.steerable):
             self._release("the pilot or a failsafe has the aircraft")
-        else:
-            return not self._saw_landing
+        elif not self._saw_landing:
+            return True
+        elif self._now_s - self._since_s > _LONG_LANDING_S:
+            # ArduCopter does not see that it is down while it leans against a position error.
+            self.detail = "still landing: if it is down, disarm it"
+            self._remind(_REMINDER_S)
         return False
 
     def _command(self) -> None:

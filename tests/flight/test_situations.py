@@ -157,6 +157,14 @@ def test_ctrl_c_under_a_pilot():
     bench.finish()
 
 
+def test_landing_not_detected():
+    bench = Bench("ardupilot", arm=True).launch()
+    bench.code.disarm = lambda who: False
+    bench.interrupt()
+    bench.until(lambda: "if it is down, disarm it" in bench.aircraft.texts(), timeout_s=20)
+    assert bench.body.on_ground and not bench.has_ended
+
+
 def test_terminal_gone(monkeypatch):
     reader, writer = os.pipe()
     os.close(reader)
