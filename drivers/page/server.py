@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from aiohttp import web
+from pydantic_core import to_json
 
 from drivers.diagram import diagram_svg
-from drivers.files.run_writer import strict_json
 
 _STATIC = Path(__file__).parent / "static"
 _HEADERS = {
@@ -108,7 +108,10 @@ class PageServer:
 
     async def _send_state(self, request: web.Request) -> web.Response:
         if (snapshot := self.snapshot) is not self._encoded[0]:
-            self._encoded = snapshot, strict_json(snapshot).encode()
+            self._encoded = (
+                snapshot,
+                to_json(snapshot, inf_nan_mode="null", fallback=lambda array: array.tolist()),
+            )
         self.asked_s = time.monotonic()
         # With the present time, the page can tell how old a snapshot is even if the node has hung.
         headers = {"X-Now-S": f"{self.asked_s:.3f}"}

@@ -2,15 +2,17 @@ import json
 import socket
 import threading
 import time
+from dataclasses import replace
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 
 from cli.graph_file import open_graph
 from graph.run import run_graph
 from marvel.errors import InputError
-from marvel.messages import States, Update
+from marvel.messages import States, Status, Update
 from tests.evaluation.flights import eight, states, times
 from tests.page.flight import start_page
 
@@ -28,7 +30,7 @@ def ask(address, path="/state", method="GET", **headers):
 
 
 def snapshot(address):
-    return json.loads(ask(address)[1])
+    return json.loads(ask(address)[1], parse_constant=pytest.fail)
 
 
 @pytest.fixture
@@ -100,6 +102,9 @@ def test_browsers_that_stall_or_vanish_hold_up_neither_the_node_nor_another_brow
     shown = snapshot(address)
     assert shown["pose"]["position_m"] == STATES[-1].position_m.tolist()
     assert 100 < len(shown["path"]) <= 600
+    page.feed("states", States(0, (replace(STATES[-1], status=Status.LOST, position_m=np.full(3, np.nan)),)))
+    page.fire_timers()
+    assert snapshot(address)["path"][-1] + snapshot(address)["pose"]["position_m"] == [None] * 5
     page.stop()
     with pytest.raises(ConnectionRefusedError):
         ask(address)
