@@ -57,7 +57,7 @@ class Supervisor:
             self._health.update(self._state, complete=answers.keys() >= self._hosts and not self._missing())
             self._steer()
             so_far = self._summary_so_far()
-            for host in self._watching_hosts & self._hosts - self._missing():
+            for host in self._watching_hosts & self._hosts - self._missing() if self._go_s else ():
                 self._runner.tell(host, Figures(so_far))
             watch(so_far)
         # The last messages to a node that had already finished are counted only now.
