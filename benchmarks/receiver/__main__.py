@@ -31,6 +31,10 @@ def _fly(case: Case, args: argparse.Namespace) -> dict[str, np.ndarray]:
     return {figure: np.array([run[figure] for run in runs]) for figure in runs[0]}
 
 
+def _seeds(args: argparse.Namespace) -> str:
+    return f"\n\nEach figure is over {args.seeds} seeds."
+
+
 def accuracy(args: argparse.Namespace) -> str:
     rows = []
     for rig, scene, *targets in _TARGETS:
@@ -43,7 +47,7 @@ def accuracy(args: argparse.Namespace) -> str:
         usable = f"{runs['usable'].mean():.0%}"
         rows.append([f"`{rig}`", scene, *cells, usable, wanted, verdict(*limits)])
     errors = ["Position [m]", "Horizontal [m]", "Attitude [°]", "From the first pose [m]"]
-    return table(["Rig", "Scene", *errors, "Usable", "Target", ""], rows)
+    return table(["Rig", "Scene", *errors, "Usable", "Target", ""], rows) + _seeds(args)
 
 
 def leak(args: argparse.Namespace) -> str:
@@ -53,7 +57,7 @@ def leak(args: argparse.Namespace) -> str:
     row = [cell(ideal, 3), cell(real, 3), cell(growth), f"{_LEAK_GROWTH:g}", verdict((growth, _LEAK_GROWTH))]
     return table(
         ["Ideal radio [m]", "Real radio, leak 105 dB over the tags [m]", "Ratio", "Target", ""], [row]
-    )
+    ) + _seeds(args)
 
 
 def false_detections(args: argparse.Namespace) -> str:
