@@ -71,7 +71,7 @@ def false_detections(args: argparse.Namespace) -> str:
         runs = [detection.false_detections(case, FIRST_SEED + n, seconds) for n in range(args.seeds)]
         false, sweeps, said = zip(*runs, strict=True)
         met = verdict((np.array([sum(false) / sum(sweeps)]), 1e-3))
-        rows.append([name, f"{sum(false)} of {sum(sweeps)}", "; ".join(sorted(set(said))), met])
+        rows.append([name, f"{sum(false):.0f} of {sum(sweeps)}", "; ".join(sorted(set(said))), met])
     return table(
         ["Leak, over a tag at 45 m", "Sweeps with a false tag", "The run says", "Under 1 in 1000"], rows
     )
