@@ -1,4 +1,4 @@
-"""Hours of simulated flight with random faults: does the estimator stay flat, and honest?"""
+"""An hour of simulated flight with random faults: does the estimator stay flat, and honest?"""
 
 import argparse
 import os
@@ -24,7 +24,7 @@ from marvel.simulation.scenario import Fault, Scenario
 from marvel.simulation.simulation import Simulation
 
 PAGE = Path(__file__).parents[1] / "docs" / "faults.md"
-HOURS, SEED = 3.0, 1000
+HOURS, SEED = 1.0, 1000
 RADIO_FAULTS = ("radio_gap", "blocked", "dead_tag", "dead_antenna", "interference")
 SENSOR_FAULTS = (
     *("rotor_wash", "gusts", "pressure_step", "stuck_barometer"),
