@@ -125,7 +125,7 @@ class Estimator(graph.Node):
         last, self._last = self._last, state
         if last is None:
             self._first_s = state.t_s
-        elapsed_s = state.t_s - self._first_s
+        elapsed_s = max(state.t_s - self._first_s, 0.0)
         if last is None or (last.status, last.detail) != (state.status, state.detail):
             self.context.show(f"{state.status}: {state.detail}" if state.detail else state.status)
         if last and state.status == Status.LOST != last.status:

@@ -12,6 +12,7 @@ from PIL import Image
 
 from cli.report import style
 from drivers.files.run_reader import read_run
+from marvel.evaluation.alignment import pinned
 from marvel.evaluation.score import Comparison, compare
 
 PICTURE = Path(__file__).parents[1] / "docs" / "demo.png"
@@ -60,7 +61,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", type=Path, help="the demo's output folder")
     files = read_run(parser.parse_args().run)
-    fitted = files.published and files.truth and compare(files.published.track, files.truth)
+    fitted = files.published and files.truth and compare(files.published.track, files.truth, pinned)
     if not fitted or not files.spectrum:
         parser.error("this is not a run that tracked and has a truth")
     mpl.rcParams.update(style.LOOK | _LOOK)

@@ -3,10 +3,7 @@
 from functools import cached_property
 from pathlib import Path
 
-from drivers.files.places import BARO_FILE as BARO_FILE
 from drivers.files.places import IMU_FILE, find_place
-from drivers.files.places import RANGEFINDER_FILE as RANGEFINDER_FILE
-from drivers.files.places import TRUTH_FILE as TRUTH_FILE
 from drivers.files.sensors import BARO, IMU, RANGEFINDER, Batch, Sensor, SensorTable, Survey
 from drivers.files.sigmf_reader import RADIO_FILE, SigmfReader, find_radio
 from marvel.errors import InputError

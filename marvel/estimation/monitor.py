@@ -51,6 +51,8 @@ class Monitor:
         limit, limit_deg = (
             (1.0, params.lost_sigma_deg) if offered else (params.tracking_share, params.tracking_deg)
         )
+        if self.status == Status.LOST and np.isinf(silent_s):
+            return Status.LOST, "restarted: waiting for a radio fix"
         if silent_s > settings.lost_after_s:
             return Status.LOST, f"no usable radio fix for over {settings.lost_after_s:g} s"
         if self._trouble:
