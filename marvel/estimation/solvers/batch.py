@@ -1,4 +1,8 @@
-"""A whole flight solved at once. Slips, outliers and the noise levels are decided again, with hindsight."""
+"""A whole flight solved at once. Slips and outliers are decided again, with hindsight.
+
+The noise levels that the residuals suggest are reported, and not used. One flight cannot show an error that
+is fixed to a place, and a solution that follows its own residuals bends to fit such errors.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,7 +13,7 @@ import numpy as np
 from marvel.estimation.innovation import weigh
 from marvel.estimation.parameters import SmoothingParameters
 from marvel.estimation.solvers import chain
-from marvel.estimation.state import INERTIAL, Belief, Point
+from marvel.estimation.state import Belief, Point
 from marvel.estimation.step import Factor, Jump, Step
 
 # A state whose process noise is smaller is fixed, and says nothing of that noise.
@@ -36,10 +40,11 @@ class _Evidence:
             if name and share > 0:
                 self.sums[name] += residual**2, share
 
-    def scales(self, doubt: float) -> dict[str, float]:
-        """`doubt` degrees of freedom speak for the value as it is."""
+    def scales(self, params: SmoothingParameters) -> dict[str, float]:
+        doubt, limits = params.prior_redundancy, (1 / params.max_scale, params.max_scale)
         return {
-            name: ((squares + doubt) / (share + doubt)) ** 0.5 for name, (squares, share) in self.sums.items()
+            name: float(np.clip(np.sqrt((squares + doubt) / (share + doubt)), *limits))
+            for name, (squares, share) in self.sums.items()
         }
 
 
@@ -57,7 +62,6 @@ def smooth(
     repaired = [jump for step in steps for jump in step.jumps if jump.repaired]
     for jump in repaired:
         jump.repaired = False
-    total: dict[str, float] = defaultdict(lambda: 1.0)
     for left in range(params.iterations, 0, -1):
         solution = chain.solve(prior, steps, points)
         evidence = _review(solution, points, steps, names, params)
@@ -65,17 +69,12 @@ def smooth(
         if left == 1 + params.iterations // 2:
             for jump in repaired:
                 jump.sigma = 0.0  # hindsight cannot tell, so the repair stands
-        scales = evidence.scales(params.prior_redundancy)
-        for name, scale in scales.items():
-            wanted = min(max(total[name] * scale, 1 / params.max_scale), params.max_scale)
-            scales[name], total[name] = wanted / total[name], wanted
-        _rescale(steps, names, scales)
 
     solution, size = chain.solve(prior, steps, points), len(prior.cov)
     covs = [cov[:size, :size] for cov, _ in solution.covariances()][::-1]
     return Smoothed(
         beliefs=[Belief(step.t_s, solution.points[n], covs[n]) for n, step in enumerate(steps, start=1)],
-        scales=dict(total),
+        scales=evidence.scales(params),
         redundancy={name: float(share) for name, (_, share) in evidence.sums.items()},
         slips_changed=sum(bool(jump.amount) for step in steps for jump in step.jumps),
         rows_left_out=sum(int((factor.weights == 0).sum()) for step in steps for factor in step.factors),
@@ -140,16 +139,3 @@ def _fix_cycles(jump: Jump, amount: float, sigma: float, params: SmoothingParame
         whole = jump.cycle * round(amount / jump.cycle)
         if abs(amount - whole) < params.max_fix_miss_cycles * jump.cycle:
             jump.amount, jump.sigma = whole, 0.0
-
-
-def _rescale(steps: Sequence[Step], names: Sequence[str], scales: dict[str, float]) -> None:
-    by_state = np.array([scales.get(name, 1.0) for name in names])
-    for step in steps:
-        # A state that copies another, as the origin does, must go on copying its noise.
-        copies = step.transition[:, :INERTIAL].any(axis=1)
-        by_row = np.where(copies, step.transition[:, :INERTIAL] @ by_state[:INERTIAL], by_state)
-        step.noise *= np.outer(by_row, by_row)
-        for factor in step.factors:
-            if factor.parameters:
-                scale = np.array([scales.get(name, 1.0) for name in factor.parameters])
-                factor.sigma, factor.weights = factor.sigma * scale, factor.weights / scale
