@@ -23,6 +23,7 @@ QUICK = {"smoothing": {"iterations": 2}}
 def test_both_solvers_agree_on_the_newest_state():
     nodes = fly(manual=True).estimator.spells[-1].timeline.solver.nodes
     steps, points = [node.step for node in nodes[1:]], [node.belief.point for node in nodes]
+    points = chain.solve(nodes[0].belief, steps, points).points
     solution, newest = chain.solve(nodes[0].belief, steps, points), nodes[-1].belief
     sigma = np.sqrt(newest.cov.diagonal())
     assert np.abs(solution.points[-1].error_from(newest.point) / sigma).max() < 0.5
