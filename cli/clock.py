@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from actors._rig import load_rig
+from actors._rig import load_rig, rig_file
 from graph.model import Graph, GraphNode
 from marvel.errors import InputError
 from marvel.rig import Rig
@@ -69,5 +69,5 @@ def _rig_path(node: GraphNode) -> Path | None:
     if node.spec.type in _REPLAYS:
         from drivers.files.recording import RIG_FILE
 
-        return (params["rig"] or params["recording"] / RIG_FILE).resolve()
-    return params["rig"].resolve() if isinstance(params.get("rig"), Path) else None
+        return rig_file(params["rig"] or params["recording"] / RIG_FILE).resolve()
+    return rig_file(params["rig"]).resolve() if isinstance(params.get("rig"), Path) else None

@@ -228,6 +228,8 @@ class Estimator:
         prior = start(suite, self._inherited(suite, now_s), own, newest_s, self._timeline)
         if isinstance(prior, str):
             return self._lack(prior)
+        if self._trusted and not self._is_within_reach(prior):
+            return self._lack("the radio puts the vehicle further off than it can have flown")
         if self._trusted and not start.finds_height:
             height_m = self._trusted[0].belief.point.vector[HEIGHT]
             prior = prior.with_part(
@@ -245,6 +247,13 @@ class Estimator:
             self.spells.clear()
         self.spells.append(Spell(timeline, now_s))
         self._monitor.replaced(timeline.newest.held_s, now_s - newest_s)
+
+    def _is_within_reach(self, prior: Belief) -> bool:
+        """A radio that has locked on to a reflection fits the IMU just as well, somewhere else."""
+        last, start = self._trusted[0].belief, self._settings.start
+        speed_m_s = np.linalg.norm(last.point.velocity_m_s) + start.unseen_speed_m_s
+        apart_m = np.linalg.norm((prior.point.position_m - last.point.position_m)[:2])
+        return bool(apart_m < speed_m_s * (abs(prior.t_s - last.t_s) + start.every_s))
 
     def _inherited(self, suite: Suite, now_s: float) -> Belief:
         """The prior of a new estimate: the origin, the mounting and the like last from the one before."""

@@ -220,6 +220,7 @@ class StartParameters(Section):
     replace_after_s: float = _positive(3.0, "An estimate that is lost for this long is started afresh")
     distrust_s: float = _positive(2.0, "An estimate is taken to go wrong this long before it is caught")
     unseen_climb_m: float = _positive(4.0, "How far the height may have changed before a fresh start")
+    unseen_speed_m_s: float = _positive(3.0, "How much faster than last seen it may have flown meanwhile")
     resume_within_s: float = _positive(8.0, "After a restart, an estimate this recent is carried on")
 
 
