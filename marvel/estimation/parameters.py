@@ -65,6 +65,7 @@ class BackscatterParameters(Gated):
     ground_lasting_m: float = _positive(3000.0, "The same, for a part of it that returns on every lap")
     climb_weight: float = _positive(15.0, "How much faster the ground's reflection changes with height")
     climb_error_s: float = _positive(2.0, "How long an error of the climb rate lasts")
+    blind_climb_error_s: float = _positive(30.0, "The same, with no sound source of height")
     sway_m: float = _positive(0.15, "Swaying within this stays among the same reflections")
     sway_share: float = _share(0.3, "How much of that swaying counts as distance")
     creep_m_s: float = _positive(0.01, "Speed at which reflections change round a vehicle at rest")

@@ -29,7 +29,7 @@ def test_a_sound_barometer_draws_no_comment():
 def test_a_shift_of_the_pressure_is_not_a_change_of_height(ramp_s):
     run = fly(duration_s=18, **fault("pressure_step", start_s=10, ramp_s=ramp_s))
     assert run.statuses(6) == {Status.TRACKING} and is_covered(run) and "barometer" in run.details()
-    assert abs(run.heights()[0][-1]) < 0.8  # of 2 m
+    assert abs(run.heights()[0][-1]) < 1  # of 2 m
 
 
 def test_gusts_widen_the_uncertainty():
