@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import json
+import os
 import signal
 import sys
 import threading
@@ -119,7 +120,18 @@ def _stop_on_signals(begun: threading.Event) -> Iterator[threading.Event]:
     """A signal ends the run in good order. A second Ctrl-C, or one while Ray starts, is abrupt."""
     stop = threading.Event()
 
+    own_pid, report_unraisable = os.getpid(), sys.unraisablehook
+
+    def on_unraisable(ignored: "sys.UnraisableHookArgs") -> None:
+        # Python drops an exception that strikes inside a hook, as when Ray forks. The run must still end.
+        if ignored.exc_type is KeyboardInterrupt:
+            stop.set()
+        else:
+            report_unraisable(ignored)
+
     def on_signal(number: int, frame: object) -> None:
+        if os.getpid() != own_pid:
+            os._exit(1)  # a child that has been forked, but is not yet its own program
         if not begun.is_set() or (stop.is_set() and number == signal.SIGINT):
             raise KeyboardInterrupt
         stop.set()
@@ -128,8 +140,10 @@ def _stop_on_signals(begun: threading.Event) -> Iterator[threading.Event]:
     hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]  # as under nohup
     numbers = [signal.SIGINT, signal.SIGTERM, *hang_up] if on_main_thread else []
     before = {number: signal.signal(number, on_signal) for number in numbers}
+    sys.unraisablehook = on_unraisable
     try:
         yield stop
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+        sys.unraisablehook = report_unraisable

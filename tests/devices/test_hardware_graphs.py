@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 
 import pytest
 
@@ -62,13 +63,14 @@ def test_vehicles_track_with_only_a_bad_link_between_them_and_the_terminal(bench
     until(lambda: all(modem.radio_on for modem in air.modems))
     near = enter(RNodeModem(bench.folder / "near", air))
     bench.launch("terminal", *bench.radio_settings, *NARROW, f"link.device={near.path}")
+    # On a busy machine a pose may be tracked before one is fresh enough to be sent.
+    until(lambda: autopilot.received("ODOMETRY") and sensing.received("ODOMETRY"), lambda: time.sleep(0.25))
     bench.stop_once_tracking(*devices)
 
     for graph in devices:
         assert bench.error_m(graph) < 0.5, graph
         link = bench.summary(graph)["nodes"]["link"]["summary"]
         assert link["missed_sweeps"] > 0 and link["packets_sent"] == 0
-    assert autopilot.received("ODOMETRY") and sensing.received("ODOMETRY")
     assert m100.activated and not m100.control_requests
     until(lambda: not near.radio_on)
 
