@@ -122,9 +122,7 @@ class Backscatter(Radio):
         # The range curves with height. While both the height and the climb are unsure, so is its rate.
         cov, place_m = step.before.cov, step.before.point.position_m
         rate_m2_s2 = cov[HEIGHT, HEIGHT] * cov[CLIMB, CLIMB] / max(place_m @ place_m, 1.0)
-        lasts_s = (
-            params.climb_error_s if any(self.suite.height.sound(step.t_s)) else params.blind_climb_error_s
-        )
+        lasts_s = params.climb_error_s if self.suite.height.is_fit(step.t_s) else params.blind_climb_error_s
         step.noise[self._ambiguities, self._ambiguities] += rate_m2_s2 * lasts_s * dt_s
 
     def observe(self, step: Step, fix: Fix | None) -> bool:
