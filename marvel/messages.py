@@ -123,11 +123,14 @@ class Fix:
 
 @dataclass(frozen=True)
 class Ranges:
-    """Plain ranges to anchors, such as UWB's, measured at `t_s`."""
+    """Plain ranges to anchors, such as UWB's, or differences of two ranges (TDoA)."""
 
     t_s: float
     anchors_m: np.ndarray  # (n, 3) in any one right-handed frame
     range_m: np.ndarray  # (n,)
+    epochs_s: np.ndarray | None = None  # (n,) when each was measured, within 0.1 s of t_s; None for t_s
+    # (n, 3) For TDoA: range_m is the distance to the anchor, less the distance to this other anchor.
+    references_m: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -169,7 +172,7 @@ class RangefinderBatch:
 
 
 class Status(StrEnum):
-    INITIALISING = "initialising"  # no pose yet
+    INITIALISING = "initialising"  # no pose yet, or a position with no heading
     TRACKING = "tracking"
     COASTING = "coasting"  # on the IMU alone, for a short while
     LOST = "lost"  # the pose must not be flown on
@@ -177,7 +180,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class State:
-    """The IMU's state in the world frame. Its numbers are NaN while initialising."""
+    """The IMU's state in the world frame. Its numbers are NaN until a position is known."""
 
     t_s: float
     status: Status
@@ -193,6 +196,7 @@ class State:
     resets: int  # how often the estimator has been rebuilt
     tags_sigma_rad: float = 0.0  # how well imu_R_tags is known; it takes turning and tilting to learn
     height_ok: bool = True  # False while no height source is fit to fly on
+    heading_ok: bool = True  # False while only the position and the tilt are known
 
 
 @dataclass(frozen=True)
