@@ -48,6 +48,12 @@ class RealFlight:
         self.duration_s = float(min(truth[-1, 0], imu[-1, 0]) - _MARGIN_S - start_s)
         if self.duration_s < 1:
             raise InputError(f"{folder}: imu.csv and truth.csv must overlap by over 1 s, in ns on one clock")
+        if scenario.flight_start_s > self.duration_s - 1:
+            raise InputError(
+                f"{folder} lasts {self.duration_s:.1f} s: make flight_start_s at least 1 s less than that"
+            )
+        start_s += scenario.flight_start_s
+        self.duration_s -= scenario.flight_start_s
         self.imu = RealSensor(imu, start_s)
         self.barometer = self.rangefinder = None
         if scenario.real_heights and scenario.barometer:

@@ -123,6 +123,7 @@ class Scenario(Section):
     flight: Path | None = Field(
         default=None, description="Folder of a real flight to follow in place of `motion`"
     )
+    flight_start_s: float = Field(default=0.0, ge=0, description="Skip this much of the real flight")
     real_heights: bool = Field(default=False, description="Keep the flight's own barometer and rangefinder")
     from_ground: bool = Field(default=False, description="Stand on the ground, take off, and land at the end")
     duration_s: float | None = Field(default=None, gt=0, le=1e6, description="60 s, or all of a real flight")
@@ -131,7 +132,7 @@ class Scenario(Section):
         default=20.0, ge=1, le=200, description="From the terminal to the path's centre"
     )
     bearing_deg: float | None = Field(
-        default=None, ge=-80, le=80, description="Of the path's centre; left is +"
+        default=None, ge=-180, le=180, description="Of the path's centre; left is +"
     )
     heading_deg: float | None = Field(default=None, description="Of the path and the vehicle")
     size_m: float = Field(
@@ -195,6 +196,8 @@ class Scenario(Section):
                 raise InputError(
                     "real_heights keeps the sensors of a real flight: name its folder as `flight`"
                 )
+            if self.flight_start_s:
+                raise InputError("flight_start_s skips part of a real flight: name its folder as `flight`")
             return
         for name in ("imu.csv", "truth.csv"):
             if not (self.flight / name).is_file():

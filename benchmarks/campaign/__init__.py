@@ -1,0 +1,1 @@
+"""Campaigns of random flights, which measure the estimator where it was not tuned."""
