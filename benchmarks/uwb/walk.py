@@ -1,8 +1,6 @@
-"""`method: ranges` on a real walk with a real IMU and real UWB: python -m benchmarks.uwb FOLDER"""
+"""A real walk with a real IMU and real UWB, read from its ROS bag."""
 
-import argparse
-import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,15 +9,9 @@ from rosbags.highlevel import AnyReader
 from scipy.signal import savgol_filter
 from scipy.spatial.transform import Rotation
 
-from benchmarks.accuracy.tables import fill, table
-from marvel.estimation.estimator import Estimator
-from marvel.estimation.settings import Settings
-from marvel.evaluation.score import score
-from marvel.evaluation.trajectory import Track, Trajectory
+from marvel.evaluation.trajectory import Trajectory
 from marvel.messages import ImuBatch, Ranges
-from marvel.rig import Rig
 
-PAGE = Path(__file__).parents[1] / "docs" / "ranges.md"
 BAG = Path("uwb-walk", "ISAS-Walk1.bag")
 IMU_TOPIC, RANGES_TOPIC, TRUTH_TOPIC = (
     "/waveshare_sense_hat_b",
@@ -27,7 +19,6 @@ IMU_TOPIC, RANGES_TOPIC, TRUTH_TOPIC = (
     "/vive/transform/tracker_1_ref",
 )
 IMU_LAG_S = 0.038  # where the gyro matches the truth's turn rate best
-SETTINGS = Settings(method="ranges")
 
 
 @dataclass(frozen=True)
@@ -92,68 +83,3 @@ def only(anchor_m: np.ndarray, messages: Iterable[Ranges]) -> list[Ranges]:
     """With every other anchor silent."""
     kept = ((one, (one.anchors_m == anchor_m).all(axis=1)) for one in messages)
     return [Ranges(one.t_s, one.anchors_m[rows], one.range_m[rows]) for one, rows in kept]
-
-
-def in_turn(imu: ImuBatch, messages: Iterable[Ranges]) -> Iterator[tuple[ImuBatch, Ranges]]:
-    """Each set of ranges, after the IMU samples that came before it."""
-    first = 0
-    for ranges in messages:
-        rows = slice(first, first := int(imu.times_s.searchsorted(ranges.t_s, side="right")))
-        yield ImuBatch(ranges.t_s, imu.times_s[rows], imu.gyro_rad_s[rows], imu.accel_m_s2[rows]), ranges
-
-
-def run(imu: ImuBatch, messages: Iterable[Ranges]) -> Track:
-    estimator, states = Estimator(Rig(), SETTINGS), []
-    for batch, ranges in in_turn(imu, messages):
-        states += estimator.add_imu(batch)
-        estimator.add_ranges(ranges)
-    return Track.from_states(states)
-
-
-def all_anchors(walk: Walk) -> str:
-    track = run(walk.imu, walk.ranges)
-    scored = score(track, walk.truth)
-    if scored is None:
-        return "It never tracked."
-    first = int(track.tracking.argmax())
-    rows = [
-        [
-            "First tracking",
-            f"at {track.times_s[first]:.1f} s, {scored.tracked_after_moving_s:.1f} s after first moving",
-        ],
-        ["Tracking from then on", f"{track.tracking[first:].mean():.0%} of the time"],
-    ]
-    for name, errors in (
-        ("after the best fit", scored.best_fit),
-        ("from the first pose", scored.pinned),
-    ):
-        position = f"{errors.position_mean_m:.2f} m mean, {errors.position_max_m:.2f} m at most"
-        attitude = f"{errors.attitude_mean_deg:.1f}° mean, {errors.attitude_max_deg:.1f}° at most"
-        rows.append([f"Error {name}", f"{position}; {attitude}"])
-    for name, how in (
-        ("Position", scored.pinned_position_consistency),
-        ("Attitude", scored.pinned_attitude_consistency),
-    ):
-        axes = ", ".join(f"{share:.0%}" for share in how.within_3_sigma_xyz)
-        honesty = (
-            f"{axes} of x, y, z errors within 3 sigma; sigma is {how.sigma_over_rms:.1f} times the rms error"
-        )
-        rows.append([f"{name} uncertainty", honesty])
-    return table(["Five anchors", "Result"], rows)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "folder", type=Path, nargs="?", default=os.environ.get("MARVEL_DATA"), help=f"holds {BAG}"
-    )
-    folder = parser.parse_args().folder
-    if folder is None or not (folder / BAG).is_file():
-        parser.error(f"give the folder that holds {BAG}, or set MARVEL_DATA to it")
-    walk = read_walk(folder / BAG)
-    print(text := all_anchors(walk))
-    fill(PAGE, "all_anchors", text)
-
-
-if __name__ == "__main__":
-    main()
