@@ -50,6 +50,7 @@ test-all: setup-all
 	$(MAKE) test
 
 benchmarks: .venv/.dev
+	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.accuracy
 
 benchmarks-speed: .venv/.dev

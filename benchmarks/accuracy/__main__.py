@@ -7,8 +7,8 @@ from pathlib import Path
 # The runs already fill the cores. This must be set before NumPy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from benchmarks.accuracy import estimator_experiments as estimator
 from benchmarks.accuracy import paper_experiments as paper
-from benchmarks.accuracy import targets
 from benchmarks.accuracy.baselines import METHODS
 from benchmarks.accuracy.plots import draw
 from benchmarks.accuracy.store import Store
@@ -19,10 +19,8 @@ SEEDS = 10
 EXPERIMENTS = {
     experiment.__name__: experiment
     for experiment in (
-        *(targets.headline, targets.best_fit, targets.real_heights, targets.smoothing, targets.restart),
-        *(targets.against_paper, targets.online_start, targets.no_barometer),
-        *(targets.extrinsic, targets.starts, targets.uncertainty, targets.dead_parts, targets.variations),
-        *(paper.distance, paper.speed, paper.turntable, paper.window, paper.shapes, paper.rivals),
+        *(estimator.real_heights, estimator.smoothing, estimator.restart),
+        *(paper.distance, paper.speed, paper.turntable, paper.against_paper, paper.rivals),
     )
 }
 

@@ -6,15 +6,11 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from marvel.cli.shipped import CONFIGS
-from marvel.estimation.settings import Settings
 from marvel.graph.spec.validation import load_model
 from marvel.rig import Imu, Rig
 from marvel.simulation.scenario import Scenario
 
-REAL_FLIGHTS = ("V1_02_medium", "MH_04_difficult")
 # With no vibration, the rig states the noise that a data sheet would.
 _DAMPED_IMU = Imu(gyro_noise_rad_s_sqrt_hz=2e-4, accel_noise_m_s2_sqrt_hz=2e-3, accel_walk_m_s3_sqrt_hz=1e-3)
 
@@ -26,8 +22,6 @@ class Case:
     settings: Scenario
     rig_name: str = "default"
     manual_start: bool = False
-    window: int = Settings().window
-    random_place: bool = False  # 3 to 50 m away, within 60 degrees
     dead_s: float = 0.0  # for which the estimator is dead, halfway through
     single_fixes: bool = False  # judge each sweep alone, with no estimator
 
@@ -40,7 +34,7 @@ class Case:
     @property
     def samples(self) -> "Case":
         """Cases for which this is equal are run on the same samples."""
-        return replace(self, manual_start=False, window=Case.window, dead_s=0.0)
+        return replace(self, manual_start=False, dead_s=0.0)
 
     def but(self, **settings: Any) -> "Case":
         return replace(self, settings=Scenario(**self.settings.model_dump() | settings))
@@ -50,10 +44,7 @@ class Case:
         return rig if self.settings.vibration else rig.model_copy(update={"imu": _DAMPED_IMU})
 
     def scenario(self, seed: int) -> Scenario:
-        if not self.random_place:
-            return self.but(seed=seed).settings
-        distance_m, bearing_deg = np.random.default_rng(seed).uniform([3, -60], [50, 60])
-        return self.but(seed=seed, distance_m=distance_m, bearing_deg=bearing_deg).settings
+        return self.but(seed=seed).settings
 
     def following(self, flight: str) -> "Case":
         """The same scene along a real flight. Its folder is relative to MARVEL_DATA."""
@@ -66,10 +57,8 @@ def data_folder() -> Path:
 
 EIGHT = Case(Scenario(motion="eight", distance_m=20))
 CIRCLE = EIGHT.but(motion="circle")
-FAR_EIGHT = EIGHT.but(distance_m=45)
 WALLS = Case(Scenario(scene="three_walls", motion="square", distance_m=12, size_m=2.5))
-YARD, HOUSE = EIGHT.but(scene="yard"), WALLS.but(scene="house")
-RANDOM_START = replace(EIGHT.but(duration_s=20), random_place=True)
+YARD = EIGHT.but(scene="yard")
 RAIL = Case(Scenario(motion="rail", handheld_s=0, duration_s=13, speed_m_s=3, size_m=2), single_fixes=True)
 TURNTABLE = RAIL.but(motion="turntable")
 

@@ -31,16 +31,14 @@ def fly(method: str, case: Case, seed: int) -> dict[str, float]:
     truth = Trajectory.from_batches(tick.truth for tick in samples.ticks)
     if method in WIFI:
         return _pose_figures(Track.from_states(wifi.fly(method, samples, seed)), truth)
-    estimator = build_estimator(method, rig, window=case.window)
+    estimator = build_estimator(method, rig)
     if case.dead_s:
         return _restart_figures(estimator, rig, samples, truth, case.dead_s)
     states, updates = _feed(estimator, samples, slice(None))
     if method == "smooth":
         flight = smooth(estimator.spells)
         return _pose_figures(Track.from_states(flight.states), truth) if flight else {}
-    figures = _pose_figures(Track.from_states(states), truth)
-    figures["poor_height"] = float(np.mean(["height is poor" in state.detail for state in states]))
-    return figures | _extrinsic_figures(updates, truth, simulation)
+    return _pose_figures(Track.from_states(states), truth) | _extrinsic_figures(updates, truth, simulation)
 
 
 def _feed(estimator: Estimator, samples: Samples, sweeps: slice) -> tuple[list[State], list[Update]]:
@@ -88,22 +86,13 @@ def _pose_figures(track: Track, truth: Trajectory) -> dict[str, float]:
     }
     if track.usable.mean() * np.ptp(track.times_s) < _LEAST_OFFERED_S:
         return figures
-    position, attitude = scored.pinned_position_consistency, scored.pinned_attitude_consistency
     return figures | {
         "position_m": scored.best_fit.position_mean_m,
         "attitude_deg": scored.best_fit.attitude_mean_deg,
-        "horizontal_m": scored.best_fit.horizontal_mean_m,
         "first_pose_m": scored.pinned.position_mean_m,
-        "first_pose_deg": scored.pinned.attitude_mean_deg,
         "first_pose_height_m": scored.pinned.vertical_mean_m,
-        "drift_m": scored.relative.position_mean_m if scored.relative else np.nan,
-        "position_within": position.within_3_sigma_all_axes,
-        "attitude_within": attitude.within_3_sigma_all_axes,
-        "height_within": position.within_3_sigma_xyz[2],
+        "height_within": scored.pinned_position_consistency.within_3_sigma_xyz[2],
         "height_sigma_m": float(track.position_sigma_m[track.usable, 2].mean()),
-        "position_sigma_ratio": position.sigma_over_rms,
-        "attitude_sigma_ratio": attitude.sigma_over_rms,
-        "attitude_nees": attitude.nees,
     }
 
 
@@ -112,9 +101,8 @@ def _extrinsic_figures(updates: list[Update], truth: Trajectory, simulation: Sim
     moving = np.linalg.norm(np.diff(truth.position_m, axis=0), axis=1) > _MOVING_M_S * steps_s
     due_s = truth.times_s[1:][np.cumsum(steps_s * moving) >= _EXTRINSIC_AFTER_S]
     found = next((each.calibration for each in updates if len(due_s) and each.t_s >= due_s[0]), {})
-    if "extrinsic_position_m" not in found:
+    if "extrinsic_quat_xyzw" not in found:
         return {}
     true = simulation.vehicle.imu_T_tags
     turn = Rotation.from_quat(found["extrinsic_quat_xyzw"]) * Rotation.from_quat(true.quat_xyzw).inv()
-    off_m = float(np.linalg.norm(np.subtract(found["extrinsic_position_m"], true.position_m)))
-    return {"extrinsic_cm": 100 * off_m, "extrinsic_deg": float(np.degrees(turn.magnitude()))}
+    return {"extrinsic_deg": float(np.degrees(turn.magnitude()))}

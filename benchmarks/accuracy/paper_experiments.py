@@ -1,11 +1,9 @@
 """The paper's experiments, repeated. Each gives a table and the panels of its plot."""
 
-from dataclasses import replace
-
 from benchmarks.accuracy.cases import CIRCLE, EIGHT, RAIL, TURNTABLE, WALLS, manual
 from benchmarks.accuracy.plots import Panel
 from benchmarks.accuracy.store import Store
-from benchmarks.accuracy.tables import cell, ratio, table
+from benchmarks.accuracy.tables import cell, table, worst
 
 Outcome = tuple[str, list[Panel]]
 BOTH = ("tight", "paper")
@@ -49,34 +47,29 @@ def turntable(store: Store) -> Outcome:
     return table(header, rows), [Panel("Turn rate [rad/s]", "Yaw error [deg]", ticks, errors)]
 
 
-def window(store: Store) -> Outcome:
-    runs = {
-        size: [store(method, replace(EIGHT, window=size), 0.4).of("position_m") for method in BOTH]
-        for size in (10, EIGHT.window, 50)
-    }
-    usual = runs.pop(EIGHT.window)
-    rows = [[str(size), *map(cell, map(ratio, errors, usual))] for size, errors in runs.items()]
-    return table(["States", *(f"`{method}`" for method in BOTH)], rows), []
-
-
-def shapes(store: Store) -> Outcome:
-    # With an online start, the eight and the square are in the tables of the targets.
+def against_paper(store: Store) -> Outcome:
     cases = {
         "Circle, manual": (manual(CIRCLE), "0.34, 5.0"),
-        "Circle, online": (CIRCLE, ""),
-        "Eight, manual": (manual(EIGHT), ""),
         "Square, manual": (manual(WALLS), "0.53, 6.6"),
+        "Eight, online": (EIGHT, "0.39, 5.1"),
+        "Square, online": (WALLS, "0.62, 7.1"),
     }
-    position, attitude = (
-        {method: [store(method, case, 0.5).of(figure) for case, _ in cases.values()] for method in BOTH}
-        for figure in ("position_m", "attitude_deg")
-    )
-    columns = [map(cell, column[method]) for method in BOTH for column in (position, attitude)]
-    rows = zip(cases, *columns, (reported for _, reported in cases.values()), strict=True)
-    header = ["Flight", *(f"`{m}` [{unit}]" for m in BOTH for unit in ("m", "deg")), f"{_REAL} [m, deg]"]
-    ticks = [name.replace(", ", "\n") for name in cases]
-    panels = [Panel("", _POSITION, ticks, position), Panel("", "Attitude error [deg]", ticks, attitude)]
-    return table(header, rows), panels
+    rows = []
+    for name, (case, reported) in cases.items():
+        for method in BOTH:
+            runs = store(method, case, 0.5)
+            errors = [
+                cell(runs.of("position_m")),
+                cell(runs.of("attitude_deg"), 1),
+                worst(runs.of("worst_m")),
+            ]
+            mounting = "given" if case.manual_start else cell(runs.of("extrinsic_deg"), 1)
+            offered = cell(100 * runs.of("offered"), 0)
+            rows.append(
+                [name, f"`{method}`", *errors, mounting, offered, reported if method == "paper" else ""]
+            )
+    header = ["Flight, start", "Method", "Position [m]", "Attitude [deg]", "Worst [m]", "Mounting [deg]"]
+    return table([*header, "Offered [%]", f"{_REAL} [m, deg]"], rows), []
 
 
 def rivals(store: Store) -> Outcome:

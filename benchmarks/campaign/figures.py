@@ -51,8 +51,8 @@ def summarise(flights: Sequence[Figures]) -> Figures:
         values = [flight[name] for flight in flights if name in flight]
         return float(reduce(values)) if values else np.nan
 
-    means = ("mean_m", "horizontal_m", "height_m", "best_fit_m", "attitude_deg", "tracking")
-    means += ("position_within", "attitude_within")
+    means = ["mean_m", "horizontal_m", "height_m", "best_fit_m", "attitude_deg", "tracking"]
+    means += ["position_within", "attitude_within"]
     worst = ("worst_m", "worst_horizontal_m", "worst_height_m", "worst_deg", "detail_changes")
     advice: dict[str, list[int]] = {}
     for flight in flights:

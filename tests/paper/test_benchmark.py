@@ -20,8 +20,8 @@ class Constant(dict):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_each_experiment_has_its_place_and_never_passes_unrun(name, tmp_path):
-    assert "met" not in EXPERIMENTS[name](stores.Store(tmp_path, 10))[0].replace("|", " ").split()
+def test_each_experiment_has_its_place_and_says_when_it_was_not_run(name, tmp_path):
+    assert "not run" in EXPERIMENTS[name](stores.Store(tmp_path, 10))[0]
     text, _ = EXPERIMENTS[name](lambda *_: stores.Runs([Constant(), Constant()]))
     page = tmp_path / "accuracy.md"
     page.write_bytes((ROOT / "docs" / "accuracy.md").read_bytes())
@@ -30,7 +30,7 @@ def test_each_experiment_has_its_place_and_never_passes_unrun(name, tmp_path):
 
 
 def test_a_plot_is_drawn_even_with_runs_missing(tmp_path):
-    draw(EXPERIMENTS["shapes"](stores.Store(tmp_path, 10))[1], tmp_path / "plot.png")
+    draw(EXPERIMENTS["rivals"](stores.Store(tmp_path, 10))[1], tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 

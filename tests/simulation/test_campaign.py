@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.campaign.__main__ import parse_settings
+from benchmarks.campaign.__main__ import PAGE, parse_settings
 from benchmarks.campaign.figures import judge, summarise
 from benchmarks.campaign.flights import CAMPAIGNS, DISTANCES_M, MOST_FLIGHTS, draw, load_rig, seeds
 from benchmarks.campaign.samples import Samples, synthesise
@@ -74,6 +74,11 @@ def test_the_summary_and_the_tables_count_every_kind_of_failure():
     results = [(draw("edges", seed), figures) for seed, figures in enumerate(flights)]
     assert "| All | 3 | 1 | 1 | 1 |" in tables(results) and "| no fix for N s | 1 | 1 |" in advice(results)
     assert [line[0] for line in worst_flights(results).splitlines()] == ["0", "2", "1"]
+
+
+@pytest.mark.parametrize("campaign", CAMPAIGNS)
+def test_each_campaign_has_its_place_in_the_manual(campaign):
+    assert f"<!-- end {campaign} -->" in PAGE.read_text(encoding="utf-8")
 
 
 def test_no_seed_serves_both_tuning_and_reporting():
