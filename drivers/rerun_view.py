@@ -15,7 +15,12 @@ from marvel.messages import Fix, State, Status, Update
 from marvel.radio.spectrum import angle_range_spectrum
 from marvel.rig import Rig
 
-_COLOURS = {Status.TRACKING: (26, 156, 107), Status.COASTING: (240, 179, 35), Status.LOST: (201, 55, 44)}
+_COLOURS = {
+    Status.INITIALISING: (180, 188, 201),
+    Status.TRACKING: (26, 156, 107),
+    Status.COASTING: (240, 179, 35),
+    Status.LOST: (201, 55, 44),
+}
 _AXIS_COLOURS = [(240, 90, 80), (90, 200, 110), (90, 150, 255)]
 _TRAIL_POSES = 300
 _SPECTRUM_DB = 20
@@ -37,6 +42,7 @@ class RerunView:
         self._next_spectrum_s = -math.inf
         self._origin_s: float | None = None
         self._status = ""
+        self._had_heading = False
         self._trail_m: deque[np.ndarray] = deque(maxlen=_TRAIL_POSES)
         path.parent.mkdir(parents=True, exist_ok=True)
         viewers = [rr.GrpcSink(f"rerun+http://127.0.0.1:{port}/relay")] if port else []
@@ -52,17 +58,21 @@ class RerunView:
         if status != self._status:
             self._status = status
             self._stream.log("status", rr.TextLog(status))
-        if state.status is Status.INITIALISING or not np.isfinite(state.position_cov_m2).all():
+        if not (np.isfinite(state.position_m).all() and np.isfinite(state.position_cov_m2).all()):
             return
+        if state.heading_ok != self._had_heading:
+            self._had_heading = state.heading_ok
+            self._trail_m.clear()  # the origin may move as the heading is found
         colour = _COLOURS[state.status]
         self._trail_m.append(state.position_m)
         trail = rr.LineStrips3D([np.array(self._trail_m)], colors=(31, 111, 235), radii=0.015)
         self._stream.log("world/trail", trail)
-        axes_m = 0.5 * Rotation.from_quat(np.array(state.quat_xyzw)).as_matrix().T
-        self._stream.log(
-            "world/imu",
-            rr.Arrows3D(origins=[state.position_m] * 3, vectors=axes_m, colors=_AXIS_COLOURS),
-        )
+        if state.heading_ok:
+            axes_m = 0.5 * Rotation.from_quat(np.array(state.quat_xyzw)).as_matrix().T
+            arrows = rr.Arrows3D(origins=[state.position_m] * 3, vectors=axes_m, colors=_AXIS_COLOURS)
+            self._stream.log("world/imu", arrows)
+        else:
+            self._stream.log("world/imu", rr.Clear(recursive=False))
         variances_m2, directions = np.linalg.eigh(state.position_cov_m2)
         turn = Rotation.from_matrix(directions * np.linalg.det(directions))
         self._stream.log(
@@ -72,6 +82,7 @@ class RerunView:
                 half_sizes=[3 * np.sqrt(variances_m2.clip(0))],
                 quaternions=[turn.as_quat()],
                 colors=colour,
+                labels=[] if state.heading_ok else ["no heading"],
             ),
         )
         for letter, variance_m2 in zip("xyz", state.position_cov_m2.diagonal().clip(0), strict=True):

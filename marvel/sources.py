@@ -59,6 +59,7 @@ class TruthSource(Source):
         default=(0, 0, 0, 1), description="markers_R_imu"
     )
     time_offset_s: float = Field(default=0.0, description="Added to its times, to give the IMU's")
+    positions_only: bool = Field(default=False, description="Ignore any attitudes that it has")
 
     __hash__ = Source.__hash__
 
@@ -70,9 +71,20 @@ class TruthSource(Source):
         return quat
 
 
+class RangesSource(Source):
+    """Ranges to anchors, or their differences."""
+
+    time_offset_s: float = Field(default=0.0, description="Added to its times, to give the IMU's")
+
+    __hash__ = Source.__hash__
+
+
 class Sources(_Section):
     log: str | None = Field(default=None, description="A log or bag, for each sensor that has no table")
     imu: Source = Source()
     baro: Source = Source()
     rangefinder: Source = Source()
+    anchors: Source = Source()
+    ranges: RangesSource = RangesSource()
+    tdoa: RangesSource = RangesSource()
     truth: TruthSource = TruthSource()

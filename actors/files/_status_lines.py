@@ -12,12 +12,16 @@ class Glance:
 
     def text(self) -> str:
         lines = []
-        if self.state and self.state.status != Status.INITIALISING:
+        if self.state and (
+            self.state.status != Status.INITIALISING or np.isfinite(self.state.position_m).all()
+        ):
             sigmas_m = np.sqrt(np.abs(self.state.position_cov_m2.diagonal()))
             axes = zip("xyz", self.state.position_m, sigmas_m, strict=True)
             position = "  ".join(f"{axis} {value:.2f} +-{sigma:.2f}" for axis, value, sigma in axes)
             label = "lost, last at" if self.state.status == Status.LOST else "position"
-            lines.append(f"{label} {position} m (1 sigma)")
+            lines.append(
+                f"{label} {position} m (1 sigma)" + ("" if self.state.heading_ok else ", no heading")
+            )
         if self.fix:
             silent_s = self.state.t_s - self.fix.t_s if self.state else 0.0
             tags = " ".join(f"{snr_db:.0f}" if np.isfinite(snr_db) else "-" for snr_db in self.fix.snr_db)

@@ -1,18 +1,19 @@
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from marvel.actors._rig import load_rig
 from marvel.actors.files._status_lines import Glance
+from marvel.drivers.anchors_heard import AnchorsHeard
 from marvel.drivers.files.recording.origins import Origin
 from marvel.drivers.files.run.writer import RunWriter
 from marvel.drivers.files.tables.samples import Skipped
 from marvel.graph import node
 from marvel.graph.node import Input, Node
-from marvel.messages import ChirpValues, Fix, States, TruthBatch, Update
+from marvel.messages import ChirpValues, Fix, Ranges, States, TruthBatch, Update
 
 _GLANCE_PERIOD_S = 0.5
 
@@ -26,11 +27,16 @@ class Results(Node):
         truth: Path | None = Field(
             None, description="True poses, in a table or a log. A truth.tum stands for its folder's."
         )
+        origin: Literal["first_tracked", "first_position"] = Field(
+            "first_tracked",
+            description="The estimator's. With first_position, a position with no heading is a result.",
+        )
 
     inputs = {
         "states": Input(States, optional=True),
         "updates": Input(Update, optional=True),
         "fixes": Input(Fix, optional=True, sets_span=True),
+        "ranges": Input(Ranges, optional=True),
         "truth": Input(TruthBatch, optional=True),
     }
 
@@ -58,6 +64,7 @@ class Results(Node):
         self.failure = ""
         self.truth = None
         self.glance = Glance()
+        self.anchors = AnchorsHeard()
         if "truth" not in self.context.connected and (origin := _find_truth(self.params)):
             from marvel.drivers.files.recording.truth import read_poses
 
@@ -72,7 +79,7 @@ class Results(Node):
 
     def on_states(self, message: States) -> None:
         self.glance.state = message.states[-1]
-        self._write(self.writer.write_states, message.states)
+        self._write(self.writer.write_states, message.states, self.params.origin == "first_position")
 
     def on_updates(self, update: Update) -> None:
         if update.calibration:
@@ -83,6 +90,10 @@ class Results(Node):
         self._write(self.writer.write_fixes, [fix])
         if fix.chirps is not None and np.isfinite(fix.range_m).any():
             self.heard = fix.chirps
+
+    def on_ranges(self, ranges: Ranges) -> None:
+        if new := self.anchors.add(ranges):
+            self._write(self.writer.write_anchors, new)
 
     def on_truth(self, truth: TruthBatch) -> None:
         self._write(self.writer.write_truth, truth.times_s, truth.position_m, truth.quat_xyzw)

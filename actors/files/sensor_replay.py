@@ -1,26 +1,20 @@
 import math
 from collections.abc import Iterator
 from itertools import count
-from typing import Any
 
-import numpy as np
 from pydantic import Field
 
-from marvel.actors.files import _replay
-from marvel.drivers.files.logs.choice import streams_of
-from marvel.drivers.files.recording.places import IMU_FILE, find_log
-from marvel.drivers.files.recording.sensors import SensorTable, Survey
-from marvel.graph.node import Node
-from marvel.messages import BaroBatch, ImuBatch, RangefinderBatch
+from marvel.actors.files import _replay, _sensors
+from marvel.drivers.files.recording.reader import Recording
 
 
-class SensorReplay(Node):
+class SensorReplay(_sensors.SensorSource[Recording]):
     """Play a recording's IMU, barometer and rangefinder, in batches that end with the radio's sweeps."""
 
     class Params(_replay.ReplayParams):
         batch_s: float = Field(0.1, ge=0.001, description="Rounded to a whole fraction of a sweep")
 
-    outputs = {"imu": ImuBatch, "baro": BaroBatch, "rangefinder": RangefinderBatch}
+    outputs = _sensors.OUTPUTS
 
     @classmethod
     def check(cls, params: Params) -> None:
@@ -29,73 +23,12 @@ class SensorReplay(Node):
     @classmethod
     def describe(cls, params: Params) -> list[str]:
         """What `marvel check` says was found and chosen."""
-        recording = _replay.open_recording(params)
-        log = find_log(recording.folder, recording.rig.sources)
-        lines = []
-        for port, table in recording.tables.items():
-            unused = ", ".join(map(str, streams_of(log, port))) if log and not table else ""
-            lines.append(
-                f"{port}: {table.describe() if table else 'none'}"
-                + (f" (not taken: {unused})" if unused else "")
-            )
-        return lines
+        return _sensors.describe_tables(_replay.open_recording(params))
 
     def start(self) -> None:
-        self.recording = recording = _replay.open_recording(self.params)
-        connected = self.context.connected
-        used = {port: table for port, table in recording.tables.items() if table and port in connected}
-        for port, table in used.items():
-            if not table.origin.is_plain:
-                self.context.say(f"{port}: {table.describe()}")
-        self.surveys = {port: self._survey(table) for port, table in used.items()}
-        self.batches = {port: table.batches(self._ticks_s()) for port, table in used.items()}
-        self.ticks_s = self._ticks_s()
-        # The first poll only sets the pace, since the run's start is not yet known here.
-        self.due_s: float | None = None
-        if recording.imu is None:
-            self.context.warn(
-                f"{recording.folder} has no {IMU_FILE} and no log: with no IMU there can be no pose"
-            )
+        self.begin(_replay.open_recording(self.params))
 
-    def poll(self) -> bool:
-        if "imu" not in self.surveys:
-            return False
-        if self.due_s is not None:
-            # The IMU goes last, so that what it is fused with is already on its way.
-            for port in ("baro", "rangefinder", "imu"):
-                if port in self.context.connected:
-                    batch = next(self.batches[port], None) if port in self.batches else None
-                    self.send(port, batch or self.outputs[port](self.due_s, np.empty(0), np.empty(0)))
-            first_s, last_s = self.surveys["imu"].first_s, self.surveys["imu"].last_s
-            self.context.show(done=min(max((self.due_s - first_s) / (last_s - first_s), 0.0), 1.0))
-            if self.due_s >= last_s:
-                return False
-        self.due_s = next(self.ticks_s)
-        _replay.hold_until(self, self.recording, self.due_s)
-        return True
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            port: {"samples": survey.samples, "skipped": dict(survey.skipped.counts), "gaps": survey.gaps}
-            for port, survey in self.surveys.items()
-        }
-
-    def _survey(self, table: SensorTable) -> Survey:
-        survey, name = self.recording.survey(table), table.origin.short_name
-        if table.respaced:
-            self.context.warn(
-                f"{name}: samples were stamped on arrival, several at a time, and have been respaced"
-                " evenly: the sensor's own stamps would be better"
-            )
-        if survey.skipped.counts:
-            self.context.warn(f"{name}: {survey.skipped}")
-        if survey.gaps:
-            self.context.warn(
-                f"{name}: gaps in time: {survey.gaps}, the longest {survey.longest_gap_s:.3g} s"
-            )
-        return survey
-
-    def _ticks_s(self) -> Iterator[float]:
+    def ticks_s(self) -> Iterator[float]:
         """Batch ends, from before the radio starts if the IMU does. Each sweep's end is one, exactly."""
         rig, start_s = self.recording.rig, self.recording.start_s
         parts = max(1, round(rig.sweep_s / self.params.batch_s))

@@ -11,7 +11,7 @@ from marvel.control.messages import Setpoint
 from marvel.errors import InputError
 from marvel.graph import node
 from marvel.graph.node import Input, Node
-from marvel.messages import Fix, States, Update
+from marvel.messages import Fix, Ranges, States, Update
 
 TOKEN_VARIABLE = "MARVEL_PAGE_TOKEN"
 _PERIOD_S = 0.25
@@ -32,6 +32,7 @@ class LivePage(Node):
         "states": Input(States, optional=True),
         "updates": Input(Update, optional=True),
         "fixes": Input(Fix, optional=True),
+        "ranges": Input(Ranges, optional=True),
         "setpoints": Input(Setpoint, optional=True),
     }
     watches_run = True
@@ -69,6 +70,9 @@ class LivePage(Node):
 
     def on_fixes(self, fix: Fix) -> None:
         self._board.take_fix(fix)
+
+    def on_ranges(self, ranges: Ranges) -> None:
+        self._board.take_ranges(ranges)
 
     def on_setpoints(self, setpoint: Setpoint) -> None:
         self._board.take_setpoint(setpoint)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from marvel.control.messages import Action, Setpoint
+from marvel.drivers.anchors_heard import AnchorsHeard, in_world
 from marvel.drivers.diagram import flow_order
 from marvel.drivers.page.advice import advise
-from marvel.messages import Fix, State, Status, Update
+from marvel.messages import Fix, Ranges, State, Status, Update
 
 _MOST_POINTS, _SPACING_M = 600, 0.1  # the path's last 60 m, at least
 _HISTORY_S, _HISTORY_STEP_S = 60.0, 0.5
@@ -29,6 +30,8 @@ class Board:
         self._fix: Fix | None = None
         self._calibration: dict[str, Any] = {}
         self._setpoint: Setpoint | None = None
+        self._anchors = AnchorsHeard()
+        self._had_heading = False
         # By time.monotonic(), since the messages' own clock stops when they do.
         self._heard_s = self._fix_heard_s = time.monotonic()
         self._first_s: float | None = None
@@ -43,6 +46,9 @@ class Board:
         self._fix, self._fix_heard_s = fix, time.monotonic()
         if not self._expects_states:
             self._heard_s = self._fix_heard_s
+
+    def take_ranges(self, ranges: Ranges) -> None:
+        self._anchors.add(ranges)
 
     def take_update(self, update: Update) -> None:
         self._calibration = update.calibration
@@ -62,15 +68,22 @@ class Board:
             self._graph = run, _graph(run)
         heard = [math.isfinite(tag["snr_db"]) for tag in tags]
         flying = self._setpoint is not None and self._setpoint.action in (Action.TAKE_OFF, Action.FLY)
-        pose = self._pose(state) if state and state.status != Status.INITIALISING else None
+        placed = state and (state.status != Status.INITIALISING or np.isfinite(state.position_m).all())
+        pose = self._pose(state) if state and placed else None
+        anchors_m = np.array(list(self._anchors.heard_s))
         return {
             "heard_s": self._heard_s,
             "ended": ended,
             "elapsed_s": elapsed_s,
-            **advise(state, heard, self._expects_states)._asdict(),
+            **advise(state, heard, self._expects_states, self._graph[1]["of_ranges"])._asdict(),
             "pose": pose,
             "path": list(self._path),
             "terminal_m": self._calibration.get("terminal_position_m"),
+            "anchors_m": in_world(anchors_m, self._calibration).round(2),
+            "anchors": [
+                {"position_m": place_m, "heard": not state or state.t_s - heard_s <= _SILENT_S}
+                for place_m, heard_s in sorted(self._anchors.heard_s.items())
+            ],
             "target_m": self._setpoint.position_m if self._setpoint and flying else None,
             "tags": tags,
             "signals": list(self._signals),
@@ -79,12 +92,16 @@ class Board:
         }
 
     def _pose(self, state: State) -> dict[str, Any]:
+        if state.heading_ok and not self._had_heading:
+            self._had_heading = True
+            self._path.clear()  # the origin may move as the heading is found
+        nose = _turn(state.quat_xyzw, _turn(state.tags_quat_xyzw, np.array([1.0, 0.0, 0.0])))
         self._extend_path(_BREAK if state.status == Status.LOST else state.position_m[:2].round(2).tolist())
         return {
             "position_m": state.position_m,
             "covariance_m2": state.position_cov_m2,
             "speed_m_s": float(np.linalg.norm(state.velocity_m_s)),
-            "nose": _turn(state.quat_xyzw, _turn(state.tags_quat_xyzw, np.array([1.0, 0.0, 0.0]))),
+            "nose": nose if state.heading_ok else None,
             "resets": state.resets,
         }
 
@@ -142,6 +159,7 @@ def _graph(run: dict[str, Any]) -> dict[str, Any]:
         "mission": [[name, node["status"]] for name, node in nodes.items() if node["type"] in _FLIGHT_NODES],
         "warnings": run.get("warnings", [])[-8:],
         "error": (run.get("error") or "").partition("\n")[0],
+        "of_ranges": any(node.get("params", {}).get("method") == "ranges" for node in nodes.values()),
         "synthesised": any(node["type"] in ("simulator", "quadrotor") for node in nodes.values()),
     }
 

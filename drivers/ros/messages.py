@@ -57,7 +57,7 @@ class Translator:
         if state.status != self._reported[1] or t_s - self._reported[0] >= _DIAGNOSTICS_PERIOD_S:
             self._reported = t_s, state.status
             yield Stamped("/diagnostics", DIAGNOSTICS, t_s, _diagnostics(state))
-        if state.status not in (Status.TRACKING, Status.COASTING):
+        if state.status not in (Status.TRACKING, Status.COASTING) or not state.heading_ok:
             return
         map_R_imu, imu_R_base = (
             Rotation.from_quat(np.array(q)) for q in (state.quat_xyzw, state.tags_quat_xyzw)
@@ -100,6 +100,7 @@ class Translator:
         position_m, yaw_deg = (update.calibration.get(f"terminal_{key}") for key in ("position_m", "yaw_deg"))
         if (
             self.names.tf
+            and update.state.heading_ok  # until then, the map's origin may still move
             and position_m is not None
             and np.isfinite([*np.ravel(position_m), yaw_deg or 0.0]).all()
         ):
@@ -152,6 +153,7 @@ def _diagnostics(state: State) -> dict[str, Any]:
         "position_sigma_m": f"{math.sqrt(abs(np.trace(state.position_cov_m2))):.3f}",
         "height_ok": str(state.height_ok),
         "resets": str(state.resets),
+        "heading_ok": str(state.heading_ok),
     }
     status = {
         "level": _OK if sound else _ERROR if state.status == Status.LOST else _WARN,

@@ -4,16 +4,25 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from marvel.cli.report.page import render_page
 from marvel.cli.report.plot_process import Pictures, PlotProcess
-from marvel.cli.report.summary import describe_run, summarise
+from marvel.cli.report.summary import describe_run, has_result, summarise
 from marvel.cli.report.terminal import print_figures, print_line
 from marvel.drivers.files.recording.provenance import write_provenance
 from marvel.drivers.files.run.reader import RunFiles, read_run
-from marvel.drivers.files.run.writer import ALIGNED_TRUTH_FILE, REPORT_FILE, SUMMARY_FILE, strict_json
+from marvel.drivers.files.run.writer import (
+    ALIGNED_TRUTH_FILE,
+    REPORT_FILE,
+    SUMMARY_FILE,
+    TRAJECTORY_FILE,
+    strict_json,
+)
 from marvel.drivers.files.tables.rows import TUM_HEADER, tum_line
 from marvel.drivers.files.text import replace_lines, replace_text
-from marvel.evaluation.score import compare
+from marvel.evaluation.score import compare, compare_headingless
+from marvel.evaluation.trajectory import Trajectory
 
 NEVER_TRACKED = 3
 
@@ -30,6 +39,7 @@ def close_run(
     try:
         out.mkdir(parents=True, exist_ok=True)
         replace_text(out / SUMMARY_FILE, strict_json(summary, indent=2) + "\n")
+        _write_positions(out, files)
         _write_aligned_truth(out, files)
         _mark_kept_edges(summary)
         pictures = (plots and plots.pictures()) or _draw_here(files)
@@ -41,8 +51,7 @@ def close_run(
 
     if failed or any(node["summary"].get("write_failure") for node in run["nodes"].values()):
         return 1
-    tracking = summary["tracking"]
-    return NEVER_TRACKED if tracking and tracking["time_to_track_s"] is None else 0
+    return NEVER_TRACKED if summary["tracking"] and not has_result(summary) else 0
 
 
 def _draw_here(files: RunFiles) -> Pictures:
@@ -51,11 +60,30 @@ def _draw_here(files: RunFiles) -> Pictures:
     return draw_plots(files)
 
 
+def _write_positions(out: Path, files: RunFiles) -> None:
+    """In a run that never tracked, the positions with no heading have no other frame to clash with."""
+    if files.published and not (track := files.published.track).usable.any() and track.headingless.any():
+        _write_poses(out / TRAJECTORY_FILE, [], track[track.headingless])
+
+
 def _write_aligned_truth(out: Path, files: RunFiles) -> None:
     """With this file, any tool can check our errors without aligning anything."""
-    if files.published and files.truth and (fitted := compare(files.published.track, files.truth)):
-        lines = map(tum_line, fitted.truth.times_s, fitted.truth.position_m, fitted.truth.quat_xyzw)
-        replace_lines(out / ALIGNED_TRUTH_FILE, (f"{line}\n" for line in chain([TUM_HEADER], lines)))
+    if not (files.published and files.truth):
+        return
+    track = files.published.track
+    fitted = (compare if track.usable.any() else compare_headingless)(track, files.truth)
+    if fitted is None:
+        return
+    header, truth = [TUM_HEADER], fitted.truth
+    if not truth.has_attitude:
+        header.append("# Positions only: the quaternions merely fill the format's columns.")
+        truth = Trajectory(truth.times_s, truth.position_m, np.tile([0.0, 0.0, 0.0, 1.0], (len(truth), 1)))
+    _write_poses(out / ALIGNED_TRUTH_FILE, header, truth)
+
+
+def _write_poses(path: Path, header: list[str], poses: Trajectory) -> None:
+    lines = map(tum_line, poses.times_s, poses.position_m, poses.quat_xyzw)
+    replace_lines(path, (f"{line}\n" for line in chain(header, lines)))
 
 
 def _mark_kept_edges(summary: dict[str, Any]) -> None:

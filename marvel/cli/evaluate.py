@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from marvel.drivers.files.run.reader import RunFiles
 
 _KEPT = (
-    *("synthesised", "radio_span_s", "outcome", "error"),
+    *("synthesised", "radio_span_s", "positions_count", "outcome", "error"),
     *("paced", "latency_ms", "span_s", "realtime_factor", "runner"),
 )
 
@@ -52,19 +52,20 @@ def read_files(folder: Path, args: argparse.Namespace) -> "RunFiles":
 
 def main(args: argparse.Namespace) -> int:
     # Imported here, so that --help does not wait for SciPy.
+    from marvel.cli.report.summary import has_result
     from marvel.cli.report.terminal import print_figures
     from marvel.drivers.files.run.writer import strict_json
 
     summaries = {str(folder): _evaluate(folder, args) for folder in (args.run, args.other) if folder}
     if args.json:
-        keys = ("verdict", "synthesised", "tracking", "errors", "truth_mounting")
+        keys = ("verdict", "synthesised", "tracking", "errors", "headingless_errors", "truth_mounting")
         runs = [
             {"run": name} | {key: summary.get(key) for key in keys} for name, summary in summaries.items()
         ]
         print(strict_json(runs, indent=2))
     else:
         print_figures(summaries)
-    return 3 if any(summary["tracking"]["time_to_track_s"] is None for summary in summaries.values()) else 0
+    return 0 if all(map(has_result, summaries.values())) else 3
 
 
 def _evaluate(folder: Path, args: argparse.Namespace) -> dict[str, Any]:

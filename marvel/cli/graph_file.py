@@ -37,6 +37,8 @@ def open_graph(
     to_run: bool = True,
 ) -> Graph:
     """Load a graph file, or a shipped graph by its bare name."""
+    if name == "smooth" and input is not None and _holds_only_ranges(Path(input)):
+        name = "smooth_ranges"
     path = shipped_graphs().get(str(name), Path(name))
     if not path.is_file():
         hint = suggest(path.stem, shipped_graphs())
@@ -54,3 +56,9 @@ def open_graph(
             f"{path}: this graph reads no ${{input}}, so --input would be ignored. Leave it out."
         )
     return graph
+
+
+def _holds_only_ranges(folder: Path) -> bool:
+    from marvel.drivers.files.recording.reader import holds_only_ranges  # with NumPy, which --help can skip
+
+    return holds_only_ranges(folder)

@@ -25,6 +25,7 @@ def has_pose(state: State) -> bool:
     )
     return (
         state.status in (Status.TRACKING, Status.COASTING)
+        and state.heading_ok
         and np.isfinite(np.concatenate(numbers)).all().item()
     )
 

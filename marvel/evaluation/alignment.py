@@ -23,7 +23,8 @@ class Alignment:
 
     def apply(self, truth: Trajectory) -> Trajectory:
         position_m = self.rotation.apply(np.array(truth.position_m)) + self.translation_m
-        return Trajectory(truth.times_s, position_m, (self.rotation * truth.rotation).as_quat())
+        quat_xyzw = (self.rotation * truth.rotation).as_quat() if truth.has_attitude else truth.quat_xyzw
+        return Trajectory(truth.times_s, position_m, quat_xyzw)
 
 
 def pinned(estimate: Trajectory, truth: Trajectory) -> Alignment:
@@ -45,9 +46,10 @@ def first_pose(estimate: Trajectory, truth: Trajectory) -> Alignment:
 def _fit_heading(
     estimate: Trajectory, truth: Trajectory, pivot_m: np.ndarray, true_pivot_m: np.ndarray
 ) -> Alignment:
-    """Join the pivots, and turn about them. In a hover, attitudes give the turn."""
+    """Join the pivots, and turn about them. In a hover, attitudes give the turn, if the truth has them."""
     offsets_m, true_offsets_m = estimate.position_m - pivot_m, truth.position_m - true_pivot_m
-    if np.sqrt(np.mean(true_offsets_m[:, :2] ** 2, axis=0).sum()) >= _HOVER_RADIUS_M:
+    radius_m = np.sqrt(np.mean(true_offsets_m[:, :2] ** 2, axis=0).sum())
+    if radius_m >= _HOVER_RADIUS_M or not truth.has_attitude:
         moments = offsets_m.T @ true_offsets_m
     else:
         moments = (estimate.rotation * truth.rotation.inv()).as_matrix().sum(axis=0)

@@ -44,6 +44,8 @@ def of_the_imu(truth: Trajectory, source: TruthSource) -> Trajectory:
     times_s = truth.times_s + source.time_offset_s
     if source.up == "z" and not any(source.imu_position_m) and not any(source.imu_quat_xyzw[:3]):
         return Trajectory(times_s, truth.position_m, truth.quat_xyzw)
+    if not truth.has_attitude:
+        return Trajectory(times_s, _LEVELLED[source.up].apply(truth.position_m), truth.quat_xyzw)
     level_R_truth, truth_R_markers = _LEVELLED[source.up], truth.rotation
     position_m = level_R_truth.apply(truth.position_m + truth_R_markers.apply(source.imu_position_m))
     level_R_imu = level_R_truth * truth_R_markers * Rotation.from_quat(source.imu_quat_xyzw)
@@ -53,7 +55,7 @@ def of_the_imu(truth: Trajectory, source: TruthSource) -> Trajectory:
 def find_mounting(track: Track, truth: Trajectory) -> Mounting | None:
     """The other axis up, or the fixed turn of the markers, that explains a large error. None if none does."""
     estimate = track[track.tracking & truth.covers(track.times_s)]
-    if len(estimate) < 10:
+    if len(estimate) < 10 or not truth.has_attitude:
         return None
     estimate = estimate[:: max(1, len(estimate) // _POSES_USED)]
     truth = truth.at(estimate.times_s)

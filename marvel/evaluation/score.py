@@ -29,8 +29,10 @@ class Comparison:
         return self.estimate.position_m - self.truth.position_m
 
     @property
-    def attitude_error_rad(self) -> np.ndarray:
-        """Rotation vectors about the world's axes."""
+    def attitude_error_rad(self) -> np.ndarray | None:
+        """Rotation vectors about the world's axes. None if the truth has positions only."""
+        if not self.truth.has_attitude:
+            return None
         return (self.estimate.rotation * self.truth.rotation.inv()).as_rotvec()
 
 
@@ -41,9 +43,9 @@ class Errors:
     position_max_m: float
     horizontal_mean_m: float
     vertical_mean_m: float
-    attitude_mean_deg: float
-    attitude_rms_deg: float
-    attitude_max_deg: float
+    attitude_mean_deg: float | None
+    attitude_rms_deg: float | None
+    attitude_max_deg: float | None
 
 
 @dataclass(frozen=True)
@@ -59,20 +61,32 @@ class Consistency:
 
 @dataclass(frozen=True)
 class Score:
-    """The `pinned` figures are the error from the first pose, which is what a vehicle flies by."""
+    """The `pinned` figures are the error from the first pose, which is what a vehicle flies by.
+
+    Whatever needs the true attitude is None if the truth has positions only.
+    """
 
     poses: int
     pinned: Errors
     pinned_while_tracking: Errors | None  # without the coasting poses
     pinned_position_consistency: Consistency
-    pinned_attitude_consistency: Consistency
+    pinned_attitude_consistency: Consistency | None
     best_fit: Errors
-    first_pose: Errors  # with the first attitudes made equal too, as evo does
+    first_pose: Errors | None  # with the first attitudes made equal too, as evo does
     relative: Errors | None  # of the motion over RELATIVE_SPAN_S; None for a shorter track
     while_tracking: Errors | None  # after the best fit, without the coasting poses
     position_consistency: Consistency  # after the best fit
-    attitude_consistency: Consistency
+    attitude_consistency: Consistency | None
     tracked_after_moving_s: float | None  # None if the truth never moves
+
+
+@dataclass(frozen=True)
+class HeadinglessScore:
+    """The positions from before the heading was known, after a best fit of their own."""
+
+    positions: int
+    best_fit: Errors
+    position_consistency: Consistency
 
 
 def compare(
@@ -85,13 +99,30 @@ def compare(
     return _aligned(estimate, truth.at(estimate.times_s), align)
 
 
+def compare_headingless(track: Track, truth: Trajectory) -> Comparison | None:
+    """The same for the positions from before the heading was known, which may have their own origin."""
+    estimate = track[track.headingless & truth.covers(track.times_s)]
+    if len(estimate) < 2:
+        return None
+    return _aligned(estimate, truth.without_attitude().at(estimate.times_s), best_fit)
+
+
+def score_headingless(track: Track, truth: Trajectory) -> HeadinglessScore | None:
+    fitted = compare_headingless(track, truth)
+    if fitted is None:
+        return None
+    errors = _errors(fitted.position_error_m, None)
+    return HeadinglessScore(len(fitted.estimate), errors, _position_consistency(fitted))
+
+
 def score(track: Track, truth: Trajectory) -> Score | None:
     """All figures for one run. None if the truth covers no usable pose."""
     fitted = compare(track, truth)
     if fitted is None:
         return None
     estimate = fitted.estimate
-    from_first, started = (_aligned(estimate, fitted.truth, align) for align in (pinned, first_pose))
+    from_first = _aligned(estimate, fitted.truth, pinned)
+    started = _aligned(estimate, fitted.truth, first_pose) if truth.has_attitude else None
     return Score(
         poses=len(estimate),
         pinned=_errors(from_first.position_error_m, from_first.attitude_error_rad),
@@ -99,8 +130,8 @@ def score(track: Track, truth: Trajectory) -> Score | None:
         pinned_position_consistency=_position_consistency(from_first),
         pinned_attitude_consistency=_attitude_consistency(from_first),
         best_fit=_errors(fitted.position_error_m, fitted.attitude_error_rad),
-        first_pose=_errors(started.position_error_m, started.attitude_error_rad),
-        relative=_relative_errors(estimate, fitted.truth),
+        first_pose=_errors(started.position_error_m, started.attitude_error_rad) if started else None,
+        relative=_relative_errors(estimate, fitted.truth) if truth.has_attitude else None,
         while_tracking=_errors_while_tracking(fitted),
         position_consistency=_position_consistency(fitted),
         attitude_consistency=_attitude_consistency(fitted),
@@ -129,18 +160,18 @@ def _tracked_after_moving_s(track: Track, truth: Trajectory) -> float | None:
     return float(track.times_s[track.tracking][0] - moving_s[0])
 
 
-def _errors(position_m: np.ndarray, attitude_rad: np.ndarray) -> Errors:
+def _errors(position_m: np.ndarray, attitude_rad: np.ndarray | None) -> Errors:
     distance_m = np.linalg.norm(position_m, axis=1)
-    angle_deg = np.degrees(np.linalg.norm(attitude_rad, axis=1))
+    angle_deg = None if attitude_rad is None else np.degrees(np.linalg.norm(attitude_rad, axis=1))
     return Errors(
         position_mean_m=float(distance_m.mean()),
         position_rms_m=_rms(distance_m),
         position_max_m=float(distance_m.max()),
         horizontal_mean_m=float(np.linalg.norm(position_m[:, :2], axis=1).mean()),
         vertical_mean_m=float(np.abs(position_m[:, 2]).mean()),
-        attitude_mean_deg=float(angle_deg.mean()),
-        attitude_rms_deg=_rms(angle_deg),
-        attitude_max_deg=float(angle_deg.max()),
+        attitude_mean_deg=None if angle_deg is None else float(angle_deg.mean()),
+        attitude_rms_deg=None if angle_deg is None else _rms(angle_deg),
+        attitude_max_deg=None if angle_deg is None else float(angle_deg.max()),
     )
 
 
@@ -148,7 +179,10 @@ def _errors_while_tracking(compared: Comparison) -> Errors | None:
     tracking = compared.estimate.tracking
     if not tracking.any():
         return None
-    return _errors(compared.position_error_m[tracking], compared.attitude_error_rad[tracking])
+    attitude_rad = compared.attitude_error_rad
+    return _errors(
+        compared.position_error_m[tracking], None if attitude_rad is None else attitude_rad[tracking]
+    )
 
 
 def _relative_errors(estimate: Trajectory, truth: Trajectory) -> Errors | None:
@@ -171,9 +205,11 @@ def _position_consistency(compared: Comparison) -> Consistency:
     return _consistency(compared.position_error_m, stated.position_sigma_m, stated.position_correlation)
 
 
-def _attitude_consistency(compared: Comparison) -> Consistency:
-    stated = compared.estimate
-    return _consistency(compared.attitude_error_rad, stated.attitude_sigma_rad, stated.attitude_correlation)
+def _attitude_consistency(compared: Comparison) -> Consistency | None:
+    stated, errors_rad = compared.estimate, compared.attitude_error_rad
+    if errors_rad is None:
+        return None
+    return _consistency(errors_rad, stated.attitude_sigma_rad, stated.attitude_correlation)
 
 
 def _consistency(errors: np.ndarray, sigmas: np.ndarray, correlation: np.ndarray) -> Consistency:

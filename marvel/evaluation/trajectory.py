@@ -22,7 +22,7 @@ class Trajectory:
 
     times_s: np.ndarray  # (n,)
     position_m: np.ndarray  # (n, 3)
-    quat_xyzw: np.ndarray  # (n, 4)
+    quat_xyzw: np.ndarray  # (n, 4) all NaN in a truth that has positions only
 
     @staticmethod
     def from_batches(batches: Iterable[TruthBatch]) -> "Trajectory":
@@ -34,6 +34,13 @@ class Trajectory:
 
     def __getitem__(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def has_attitude(self) -> bool:
+        return not np.isnan(self.quat_xyzw).all()
+
+    def without_attitude(self) -> "Trajectory":
+        return Trajectory(self.times_s, self.position_m, np.full((len(self), 4), np.nan))
 
     @property
     def rotation(self) -> Rotation:
@@ -52,8 +59,8 @@ class Trajectory:
     def at(self, times_s: np.ndarray) -> "Trajectory":
         """Interpolate at times that this trajectory `covers`."""
         position_m = np.column_stack([np.interp(times_s, self.times_s, axis) for axis in self.position_m.T])
-        quat_xyzw = np.empty((len(times_s), 4))
-        for start in range(0, len(times_s), _AT_ONCE):
+        quat_xyzw = np.full((len(times_s), 4), np.nan)
+        for start in range(0, len(times_s) if self.has_attitude else 0, _AT_ONCE):
             some_s = times_s[start : start + _AT_ONCE]
             first, last = np.searchsorted(self.times_s, [some_s.min(), some_s.max()])
             near = self[max(first - 1, 0) : last + 2]
@@ -89,6 +96,14 @@ class Track(Trajectory):
     def usable(self) -> np.ndarray:
         """Which poses were offered to fly on."""
         return np.isin(self.status, [Status.TRACKING.value, Status.COASTING.value])
+
+    @property
+    def headingless(self) -> np.ndarray:
+        """Which states have a position but no heading, before the first usable pose.
+
+        Their origin may differ from that of the poses.
+        """
+        return np.isfinite(self.position_m).all(axis=1) & ~np.logical_or.accumulate(self.usable)
 
     @property
     def tracking(self) -> np.ndarray:

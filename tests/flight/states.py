@@ -41,6 +41,15 @@ def initialising(t_s=0.0):
     return state(t_s, np.full(3, np.nan), status=Status.INITIALISING, quat_xyzw=np.full(4, np.nan))
 
 
+def headingless(t_s=0.0, **changes):
+    lacking = {
+        "status": Status.INITIALISING,
+        "heading_ok": False,
+        "attitude_cov_rad2": np.diag([1e-4, 1e-4, 3]),
+    }
+    return state(t_s, **lacking | changes)
+
+
 def batch(one):
     return States(one.t_s, (one,))
 

@@ -14,7 +14,7 @@ from marvel.graph.testing import Harness
 from marvel.messages import Status
 from tests.emulators.autopilot import Autopilot, SerialAutopilot
 from tests.emulators.pty_device import until
-from tests.flight.states import Clock, batch, initialising, state
+from tests.flight.states import Clock, batch, headingless, initialising, state
 
 BOTH = pytest.mark.parametrize("kind", ["ardupilot", "px4"])
 
@@ -80,11 +80,12 @@ def test_odometry_flows_at_30_to_45_hz_to_a_peer_that_only_sends_heartbeats():
     [
         None,
         initialising,
+        headingless,
         lambda t_s: state(t_s, status=Status.LOST),
         lambda t_s: state(t_s, (np.nan, 0, 0)),
         lambda t_s: state(1000 + (t_s - 1000) / 1e3),
     ],
-    ids=["silence", "initialising", "lost", "not finite", "backlog"],
+    ids=["silence", "initialising", "no heading", "lost", "not finite", "backlog"],
 )
 def test_no_pose_is_sent_unless_it_is_good_and_fresh(bad_state):
     with Autopilot() as autopilot, Bench(autopilot.url) as bench:

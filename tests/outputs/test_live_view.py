@@ -7,6 +7,7 @@ from marvel.drivers.files.recording.rig_file import write_rig
 from marvel.errors import InputError
 from marvel.graph.testing import Harness
 from marvel.messages import States, Update
+from tests.flight.states import headingless
 from tests.outputs.runs import CALIBRATION, RIG, fixes, flight
 
 
@@ -27,6 +28,16 @@ def test_the_saved_view_holds_the_pose_its_uncertainty_and_the_spectra(params, t
     assert not view.warnings
     entities = {str(chunk.entity_path) for chunk in rrd.RrdReader(tmp_path / "view.rrd").stream()}
     assert {"/world/imu", "/world/three_sigma", "/world/terminal", "/spectrum/tag_3", "/status"} <= entities
+
+
+def test_a_position_with_no_heading_is_drawn_without_axes(params, tmp_path):
+    rrd = pytest.importorskip("rerun.chunk")
+    view = Harness(live_view.LiveView, params)
+    view.feed("states", States(0.0, (headingless(),)))
+    view.stop()
+    chunks = list(rrd.RrdReader(tmp_path / "view.rrd").stream())
+    assert "/world/three_sigma" in {str(chunk.entity_path) for chunk in chunks}
+    assert not any("Arrows3D" in str(chunk.to_record_batch().schema) for chunk in chunks)
 
 
 def test_with_no_viewer_it_says_so_at_once_and_keeps_the_file(params, tmp_path):

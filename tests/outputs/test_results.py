@@ -220,7 +220,7 @@ def test_nees_uses_the_correlations_and_an_older_folder_does_without(out, capsys
     covariance = 0.01 * np.array([[1, 0, 0.9], [0, 1, 0], [0.9, 0, 1]])
     write_run(out, [replace(state, position_cov_m2=covariance) for state in flight()])
     assert nees() == pytest.approx(1 + 2 / (1 - 0.9**2), rel=0.1)
-    lines = [line.rsplit(",", 6)[0] for line in (out / "states.csv").read_text().splitlines()]
+    lines = [line.rsplit(",", 7)[0] for line in (out / "states.csv").read_text().splitlines()]
     assert lines[0].endswith("resets,detail")
     (out / "states.csv").write_text("\n".join(lines) + "\n")
     assert nees() == pytest.approx(3, rel=0.1)

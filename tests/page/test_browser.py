@@ -75,10 +75,10 @@ def test_from_the_start_through_an_outage_to_the_end():
         screens.see(
             "starting",
             keep_fresh,
-            status="Starting",
+            status="Starting|Position only",
             cause="motion",
             action="(?i)move|turn",
-            map="No position",
+            map="No position|No heading",
         )
 
         flight = Flight(page)

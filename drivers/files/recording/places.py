@@ -11,6 +11,7 @@ IMU_FILE = "imu.csv"
 BARO_FILE = "baro.csv"
 RANGEFINDER_FILE = "rangefinder.csv"
 TRUTH_FILE = "truth.tum"
+ANCHORS_FILE, RANGES_FILE, TDOA_FILE = "anchors.csv", "ranges.csv", "tdoa.csv"
 _TABLES = {
     "imu": [IMU_FILE],
     "baro": [BARO_FILE],
@@ -35,6 +36,16 @@ def find_place(folder: Path, sources: Sources, sensor: str) -> Path | Choice | N
             f"{folder} has no log for sources.{sensor}.topic in rig.yaml: name it in sources.log"
         )
     return choose(log, sensor, source, required=sensor == "imu") if log else None
+
+
+def find_table(folder: Path, sources: Sources, key: str) -> Path | None:
+    """The anchors, the ranges or the TDoA, which are never taken from a log."""
+    source: Source = getattr(sources, key)
+    if source.topic == NO_TOPIC:
+        return None
+    if source.file:
+        return _named(folder, source.file, f"sources.{key}.file")
+    return find_file(folder / {"anchors": ANCHORS_FILE, "ranges": RANGES_FILE, "tdoa": TDOA_FILE}[key])
 
 
 def place_in(path: Path, sensor: str, source: Source) -> Path | Choice | None:

@@ -1,4 +1,4 @@
-"""True poses, from a table such as TUM's or EuRoC's, or from a log."""
+"""True poses, from a table such as TUM's or EuRoC's, or from a log. A table may have positions only."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,7 @@ from marvel.drivers.files.logs.choice import NO_TOPIC, is_log, streams_of
 from marvel.drivers.files.logs.stream import Choice
 from marvel.drivers.files.recording.origins import MICROSECONDS, SECONDS, LogOrigin, Origin, TableOrigin
 from marvel.drivers.files.recording.places import TRUTH_FILE, find_log, find_place, place_in
-from marvel.drivers.files.tables.header import find_header
+from marvel.drivers.files.tables.header import Header, find_header
 from marvel.drivers.files.tables.quantities import POSITION, QUATERNION, TIME, TIME_UNITS, Quantity, Unit
 from marvel.drivers.files.tables.samples import Skipped
 from marvel.drivers.files.tables.table import Table
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from marvel.evaluation.trajectory import Trajectory
 
 _TUM = [TIME, *POSITION, *QUATERNION]
+_POSITIONS = [TIME, *POSITION]
 _EUROC_REST = [Quantity(f"column {number}", "rest", ()) for number in range(9, 18)]
 _EUROC = [TIME, *POSITION, QUATERNION[3], *QUATERNION[:3], *_EUROC_REST]
 _NANOSECONDS = TIME_UNITS[0]
@@ -61,6 +62,10 @@ def _open(place: Path | Choice, source: TruthSource) -> Origin:
         return LogOrigin(place, _TUM, source, "truth")
     table = Table(place)
     header = find_header(table, _TUM)
+    if _has_positions_only(table, header, source):
+        origin = TableOrigin(table, _POSITIONS, source, "truth")
+        origin.units[TIME] = origin.stated_unit(TIME) or _time_unit(origin)
+        return origin
     named = bool(source.columns) or all(header.named(each) or header.alike(each) for each in _TUM[1:])
     is_euroc = table.width == len(_EUROC) and not named
     origin = TableOrigin(table, _EUROC if is_euroc else _TUM, source, "truth")
@@ -74,6 +79,14 @@ def _open(place: Path | Choice, source: TruthSource) -> Origin:
     return origin
 
 
+def _has_positions_only(table: Table, header: Header, source: TruthSource) -> bool:
+    """A table that has lost a part of its quaternion must not pass for one that never had any."""
+    if any(each.name in source.columns or header.named(each) or header.alike(each) for each in QUATERNION):
+        return False
+    named = bool(source.columns) or all(header.named(each) or header.alike(each) for each in POSITION)
+    return table.width == len(_POSITIONS) or (named and (table.width < len(_TUM) or source.positions_only))
+
+
 def read_poses(origin: Origin, source: TruthSource, skipped: Skipped) -> "Trajectory":
     # These bring SciPy, which would add a third to the time of `check`.
     from marvel.evaluation.mounting import of_the_imu
@@ -81,16 +94,22 @@ def read_poses(origin: Origin, source: TruthSource, skipped: Skipped) -> "Trajec
 
     rows = []
     for line, t_s, values in origin.samples(skipped):
-        if max(map(abs, values)) > _FARTHEST_M or abs(sum(part**2 for part in values[3:]) - 1) > 0.05:
+        quat = [] if source.positions_only else values[3:]
+        if max(map(abs, values)) > _FARTHEST_M or (quat and abs(sum(part**2 for part in quat) - 1) > 0.05):
             skipped.add("impossible", line, "this is no position and quaternion of length 1")
         else:
-            rows.append([t_s, *values])
+            rows.append([t_s, *values[:3], *(quat or [np.nan] * 4)])
     if len(rows) < 2 or skipped.counts.total() > 2 * len(rows):
         cause = f" (first at {skipped.first})" if skipped.first else ""
         raise InputError(
             f"{origin.name}: only {len(rows)} poses can be used{cause}: expected t x y z qx qy qz qw"
         )
     poses = np.array(rows)
+    if np.isnan(poses[0, 4]) and any(source.imu_position_m):
+        raise InputError(
+            f"{origin.name}: with no attitudes, the IMU's place cannot be worked out from the markers':"
+            " remove sources.truth.imu_position_m in rig.yaml"
+        )
     scales = [origin.units[quantity].in_si for quantity in POSITION]
     return of_the_imu(Trajectory(poses[:, 0], poses[:, 1:4] * scales, poses[:, 4:]), source)
 

@@ -6,7 +6,7 @@ import sys
 import zipfile
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,6 +51,7 @@ class RunFiles:
     sweeps: dict[str, np.ndarray] | None  # by column of sweeps.csv, each (sweeps, tags)
     calibration: list[dict[str, Any]]  # of a long run, evenly spaced rows that end with the last
     spectrum: dict[str, np.ndarray] | None
+    anchors_m: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # in their own frame
 
     @property
     def origin_s(self) -> float:
@@ -67,6 +68,7 @@ def read_run(folder: Path) -> RunFiles:
         sweeps=_read_sweeps(folder / files.SWEEPS_FILE),
         calibration=_read_calibration(folder / files.CALIBRATION_FILE),
         spectrum=_read_spectrum(folder / files.SPECTRUM_FILE),
+        anchors_m=_read_anchors(folder / files.ANCHORS_FILE),
     )
 
 
@@ -114,6 +116,10 @@ def _read_calibration(path: Path) -> list[dict[str, Any]]:
     every = count // _MOST_CALIBRATIONS + 1
     lines = enumerate(_whole_lines(path), 1)
     return [_json(path, line) for number, line in lines if (count - number) % every == 0]
+
+
+def _read_anchors(path: Path) -> np.ndarray:
+    return np.unique(np.reshape([place for _, place in _rows(path, files.POSITION_COLUMNS)], (-1, 3)), axis=0)
 
 
 def _read_sweeps(path: Path) -> dict[str, np.ndarray] | None:

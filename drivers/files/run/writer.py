@@ -17,6 +17,7 @@ TRAJECTORY_FILE = "trajectory.tum"
 STATES_FILE = "states.csv"
 SWEEPS_FILE = "sweeps.csv"
 CALIBRATION_FILE = "calibration.jsonl"
+ANCHORS_FILE = "anchors_heard.csv"
 SPECTRUM_FILE = "spectrum.npz"
 TRUTH_FILE = "truth_as_given.tum"
 ALIGNED_TRUTH_FILE = "truth_aligned.tum"
@@ -33,7 +34,7 @@ CORRELATION_COLUMNS = ("corr_x_y", "corr_x_z", "corr_y_z", "corr_rx_ry", "corr_r
 STATE_COLUMNS = (
     *("t_s", "status", *POSITION_COLUMNS, *QUAT_COLUMNS, "vx_m_s", "vy_m_s", "vz_m_s"),
     *(*POSITION_SIGMA_COLUMNS, *ATTITUDE_SIGMA_COLUMNS, "sigma_vx_m_s", "sigma_vy_m_s", "sigma_vz_m_s"),
-    *("resets", "detail", *CORRELATION_COLUMNS),
+    *("resets", "detail", *CORRELATION_COLUMNS, "heading_ok"),
 )
 _PER_TAG = (
     "range_m",
@@ -53,6 +54,7 @@ _HEADERS = {
     STATES_FILE: ",".join(STATE_COLUMNS),
     SWEEPS_FILE: ",".join(SWEEP_COLUMNS),
     CALIBRATION_FILE: "",
+    ANCHORS_FILE: ",".join(POSITION_COLUMNS),
     TRUTH_FILE: TUM_HEADER,
 }
 
@@ -69,9 +71,10 @@ class RunWriter:
         for name in (*_HEADERS, SPECTRUM_FILE, ALIGNED_TRUTH_FILE, SUMMARY_FILE, REPORT_FILE):
             (self._folder / name).unlink(missing_ok=True)
 
-    def write_states(self, states: Iterable[State]) -> None:
+    def write_states(self, states: Iterable[State], with_headingless: bool = False) -> None:
+        """Positions with no heading belong in the trajectory only if they share the poses' origin."""
         states = list(states)
-        usable = [state for state in states if state.status in (Status.TRACKING, Status.COASTING)]
+        usable = [state for state in states if _is_pose(state) or (with_headingless and _is_position(state))]
         self._file(STATES_FILE).write(_state_lines(states))
         self._file(TRAJECTORY_FILE).write(tum_line(s.t_s, s.position_m, s.quat_xyzw) for s in usable)
 
@@ -79,6 +82,9 @@ class RunWriter:
         self._file(SWEEPS_FILE).write(
             _sweep_line(fix, tag) for fix in fixes for tag in range(len(fix.range_m))
         )
+
+    def write_anchors(self, places_m: Iterable[tuple[float, ...]]) -> None:
+        self._file(ANCHORS_FILE).write(",".join(map(str, place_m)) for place_m in places_m)
 
     def write_calibration(self, update: Update) -> None:
         self._file(CALIBRATION_FILE).write([strict_json({"t_s": update.t_s, **update.calibration})])
@@ -121,6 +127,16 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _is_pose(state: State) -> bool:
+    return state.status in (Status.TRACKING, Status.COASTING) and state.heading_ok
+
+
+def _is_position(state: State) -> bool:
+    return state.status == Status.INITIALISING and math.isfinite(
+        state.position_m.sum() + state.quat_xyzw.sum()
+    )
+
+
 def _state_lines(states: list[State]) -> Iterator[str]:
     covariances = [(s.position_cov_m2, s.attitude_cov_rad2, s.velocity_cov_m2_s2) for s in states]
     stacked = np.array(covariances, float).reshape(-1, 3, 3, 3)
@@ -131,7 +147,8 @@ def _state_lines(states: list[State]) -> Iterator[str]:
         t_s, *pose = tum_line(state.t_s, state.position_m, state.quat_xyzw).split()
         numbers = [f"{value:.6g}" for value in (*state.velocity_m_s.tolist(), *sigmas)]
         notes = [str(state.resets), _text(state.detail), *(f"{value:.6f}" for value in related)]
-        yield ",".join([t_s, state.status.value, *pose, *numbers, *notes])
+        has_heading = state.heading_ok and math.isfinite(state.quat_xyzw[3])
+        yield ",".join([t_s, state.status.value, *pose, *numbers, *notes, str(int(has_heading))])
 
 
 def _sweep_line(fix: Fix, tag: int) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby, islice
 
 from marvel.drivers.files.tables.header import Header, find_header, name_and_unit, plain_name, stated_unit
-from marvel.drivers.files.tables.quantities import TIME, Quantity, Unit
+from marvel.drivers.files.tables.quantities import ANCHOR, TIME, Quantity, Unit
 from marvel.drivers.files.tables.table import Table
 from marvel.errors import InputError
 from marvel.sources import Source
@@ -43,7 +43,8 @@ class Layout:
         for group, members in groupby(self.columns, key=lambda quantity: quantity.group):
             quantities = list(members)
             names = " ".join(self._label(self.columns[quantity].index) for quantity in quantities)
-            unit = f" in {units[quantities[0]].name}" if quantities[0] in units else " as x y z w"
+            unit = f" in {units[quantities[0]].name}" if quantities[0] in units else ""
+            unit = " as x y z w" if group == "quat" else unit
             parts.append(f"{group} = {names}{unit}")
         if self.instance:
             others = ", ".join(map(str, self.other_instances))
@@ -75,7 +76,7 @@ def find_columns(table: Table, quantities: Sequence[Quantity], source: Source, k
     in_usual_order = all(
         position in indices for position, indices in enumerate(found) if position and indices
     )
-    if TIME not in mapped and in_usual_order and Header(0, names[:1]).named(TIME):
+    if TIME in quantities and TIME not in mapped and in_usual_order and Header(0, names[:1]).named(TIME):
         found[0] = [0]
     alike = [indices or header.alike(quantity) for quantity, indices in zip(quantities, found, strict=True)]
     if _is_settled(found):
@@ -101,7 +102,7 @@ def find_columns(table: Table, quantities: Sequence[Quantity], source: Source, k
         header,
         method,
         header.first(_PX4_NAMES) is not None,
-        _nanoseconds(header, columns[TIME].index),
+        _nanoseconds(header, columns[TIME].index) if TIME in columns else None,
         *_instances(table, header, source, key),
     )
 
@@ -183,7 +184,7 @@ def _allows_usual_order(
 def _speaks_against(header: Header, index: int, quantity: Quantity, quantities: Sequence[Quantity]) -> bool:
     """Whether a heading that is not known still shows that its column holds something else."""
     if header.is_bookkeeping(index):
-        return quantity is not TIME
+        return quantity is not TIME and quantity is not ANCHOR
     if index in header.alike(quantity):
         return False
     axis = re.search(r"(?:^|[\W_])([xyzw])$", name_and_unit(header.headings[index])[0].strip().lower())

@@ -132,6 +132,15 @@ DISTANCE = Quantity(
     ".*(dist|range).*",
     LENGTH_UNITS,
 )
+RANGE = Quantity("range", "range", ("(uwb)?(range|distance|dist)", "[rd]"), ".*(dist|range).*", LENGTH_UNITS)
+DIFFERENCE = Quantity(
+    "difference", "difference", ("(range|distance)?diff(erence)?|tdoa(meas)?",), ".*tdoa.*", LENGTH_UNITS
+)
+_ANCHOR = "(anchor|beacon|responder)(id|name|address|number)?"
+ANCHOR = Quantity("anchor", "anchor", (_ANCHOR, "id|name|address"), ".*(anchor|beacon).*(?<![xyz])")
+ANCHOR_A, ANCHOR_B = (
+    Quantity(f"anchor_{end}", f"anchor_{end}", (f"({_ANCHOR}|id)?{end}(id)?",)) for end in "ab"
+)
 POSITION = _axes("position", ("|p|t|prsr|pos|position", "translation"), "pos(?!e)|transl", LENGTH_UNITS)
 QUATERNION = _axes(
     "quat", ("q|qrs|quat|quaternion|orientation", "quatq|rot|rotation"), "quat|orient|rot", order="wxyz"

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
 from marvel.drivers.files.tables.columns import Layout, instance_number
-from marvel.drivers.files.tables.quantities import Unit
+from marvel.drivers.files.tables.quantities import Quantity, Unit
 from marvel.drivers.files.tables.table import Row, Table
 from marvel.errors import InputError
 
@@ -42,7 +42,7 @@ class Skipped:
 
 def read_samples(table: Table, layout: Layout, time_unit: Unit, skipped: Skipped) -> Iterator[Sample]:
     """Finite samples in strictly rising time. The first column is the time; values keep the file's units."""
-    return _rising(_parse(table, layout, time_unit, skipped), str(table.path), skipped)
+    return _rising(read_events(table, layout, time_unit, skipped, {}), str(table.path), skipped)
 
 
 def logged_samples(rows: Iterable[list[float]], name: str, skipped: Skipped) -> Iterator[Sample]:
@@ -87,7 +87,15 @@ def _rising(samples: Iterable[Sample], name: str, skipped: Skipped) -> Iterator[
         yield held
 
 
-def _parse(table: Table, layout: Layout, time_unit: Unit, skipped: Skipped) -> Iterator[Sample]:
+def read_events(
+    table: Table,
+    layout: Layout,
+    time_unit: Unit,
+    skipped: Skipped,
+    labels: Mapping[Quantity, Callable[[str, int], float]],
+) -> Iterator[Sample]:
+    """Finite samples in the file's order. `labels` give a number for a cell of text and its line."""
+    readers = [labels.get(quantity) for quantity in layout.columns][1:]
     exponent = round(math.log10(time_unit.in_si))
     indices = [column.index for column in layout.columns.values()]
     previous: Row | None = None
@@ -110,7 +118,7 @@ def _parse(table: Table, layout: Layout, time_unit: Unit, skipped: Skipped) -> I
             )
             if layout.nanoseconds is not None:
                 t_s += 1e-9 * _float(table, "".join(row.cells[layout.nanoseconds :][:1]))
-            values = [_float(table, cell) for cell in cells]
+            values = [0.0 if read else _float(table, cell) for read, cell in zip(readers, cells, strict=True)]
         except ValueError as cause:
             skipped.add("unreadable", row.line, str(cause))
             unreadable += 1
@@ -120,6 +128,8 @@ def _parse(table: Table, layout: Layout, time_unit: Unit, skipped: Skipped) -> I
                 ) from None
             continue
         previous, unreadable = row, 0
+        for number, read in enumerate(readers if labels else ()):
+            values[number] = read(cells[number], row.line) if read else values[number]
         if math.isfinite(t_s + sum(values)):
             yield Sample(row.line, t_s, values)
         else:

@@ -27,9 +27,12 @@ class Row:
 
 
 class Table:
-    """A table on disk. Only its head is read on opening; rows are streamed."""
+    """A table on disk. Only its head is read on opening; rows are streamed.
 
-    def __init__(self, path: Path) -> None:
+    In a `labelled` table, a row may begin with a name.
+    """
+
+    def __init__(self, path: Path, labelled: bool = False) -> None:
         self.path = path
         head = list(islice(self._lines(), _HEAD_LINES))
         self._delimiter = max(
@@ -39,10 +42,9 @@ class Table:
         data = [(line, cells) for line, cells, text in rows if _is_data(cells, text)]
         if not data:
             seen = f" (line {head[-1][0]} reads {head[-1][1].strip()[:60]!r})" if head else ""
-            raise InputError(
-                f"{path}: found no rows of numbers{seen}: expected a time and its values, as plain numbers"
-            )
-        data = _without_preamble(data)
+            expected = "rows of values" if labelled else "a time and its values"
+            raise InputError(f"{path}: found no rows of numbers{seen}: expected {expected}, as plain numbers")
+        data = _without_short_preamble(data) if labelled else _without_preamble(data)
         self.first_line = data[0][0]
         self.spaced = self._delimiter == " "
         widths = [len(cells) for _, cells in data]
@@ -95,6 +97,11 @@ def _without_preamble(data: list[tuple[int, list[str]]]) -> list[tuple[int, list
     if 2 * sum(cells[0][:1].isalpha() for _, cells in data) >= len(data):
         return data
     return list(dropwhile(lambda row: row[1][0][:1].isalpha() and row[1][0].lower() != "nan", data))
+
+
+def _without_short_preamble(data: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Where a row may begin with a name, `rate,200` shows by being a mere pair."""
+    return list(dropwhile(lambda row: sum(map(bool, row[1])) == 2, data)) or data
 
 
 def _count_numbers(cells: list[str]) -> int:

@@ -85,6 +85,12 @@ function showData() {
   byId("clock").textContent = `${number(data.elapsed_s, 0, " s")}${data.synthesised ? " · synthesised radio" : ""}`;
   showPose(data.pose);
   showTags(data.tags);
+  byId("radio").hidden = data.of_ranges;
+  byId("ranging").hidden = !data.anchors.length;
+  fill("anchors", data.anchors.map(({ position_m, heard }) => [
+    `At ${position_m.map((part) => number(part, 2)).join(", ")} m`,
+    heard ? make("td", "heard", "good") : make("td", "not heard", "bad"),
+  ]));
   fill("heights", data.heights.map(({ name, level, text }) => [name, make("td", text, level)]));
   fill("mission", data.mission.length ? data.mission : [[make("td", "This graph flies no mission.", "none")]]);
   byId("trouble").hidden = !data.warnings.length;
@@ -97,7 +103,7 @@ function drawPlots() {
   if (!data) return;
   plottedMs = Date.now();
   drawMap(byId("map"), data, follow);
-  drawSignals(byId("signals"), data);
+  if (!data.of_ranges) drawSignals(byId("signals"), data);
 }
 
 function showPose(pose) {
@@ -114,6 +120,8 @@ function showPose(pose) {
     Speed: number(pose?.speed_m_s, 1, " m/s"),
     Range: number(ranges.length ? ranges.reduce((a, b) => a + b) / ranges.length : null, 1, " m"),
   };
+  if (data.of_ranges) delete figures.Range;
+  if (pose && !pose.nose) figures.Heading = "unknown";
   const parts = Object.entries(figures).map(([name, value]) => make("div", [make("dt", name), make("dd", value)]));
   byId("figures").replaceChildren(...parts);
 }

@@ -1,7 +1,7 @@
 // The map and the signal's history. The rest of the page works while Plotly is still loading.
 
 export const TAG_COLOURS = ["#1f6feb", "#e8890c", "#1a9c6b", "#b046c4", "#c9372c", "#0e9bb5", "#8a6d3b", "#667085"];
-const VEHICLE_COLOURS = { good: "#13795b", caution: "#b57d00", bad: "#b42318" };
+const VEHICLE_COLOURS = { good: "#13795b", caution: "#b57d00", bad: "#b42318", waiting: "#667085" };
 const FIXED = { staticPlot: true };
 const FOLLOW_M = 3;
 
@@ -12,6 +12,11 @@ export function drawMap(element, data, follow) {
     traces.push(mark(data.terminal_m, "Terminal", "square", "#d1410c"));
     shown.push(data.terminal_m);
   }
+  if (data.anchors_m.length) {
+    const marker = { symbol: "triangle-up", color: "#d1410c", size: 11 };
+    traces.push({ ...line(data.anchors_m), mode: "markers", marker });
+    shown.push(...data.anchors_m);
+  }
   if (data.target_m) traces.push(mark(data.target_m, "Target", "x", "#b046c4"));
   let near = [];
   if (data.pose && !data.pose.position_m.includes(null)) {
@@ -19,8 +24,12 @@ export function drawMap(element, data, follow) {
     const colour = VEHICLE_COLOURS[data.level];
     const outline = ellipse(x, y, covariance_m2);
     traces.push({ ...line(outline, { color: colour, width: 1.5 }), fill: "toself", fillcolor: `${colour}30` });
-    const angle = 90 - (Math.atan2(nose[1], nose[0]) * 180) / Math.PI;
-    traces.push({ x: [x], y: [y], mode: "markers", marker: { symbol: "arrow", size: 15, angle, color: colour } });
+    if (nose) {
+      const angle = 90 - (Math.atan2(nose[1], nose[0]) * 180) / Math.PI;
+      traces.push({ x: [x], y: [y], mode: "markers", marker: { symbol: "arrow", size: 15, angle, color: colour } });
+    } else {
+      traces.push(mark([x, y], "No heading", "circle", colour));
+    }
     shown.push(...outline);
     near = [...outline, [x - FOLLOW_M, y - FOLLOW_M], [x + FOLLOW_M, y + FOLLOW_M]];
   }

@@ -31,7 +31,7 @@ def render_page(name: str, files: RunFiles, summary: dict[str, Any], pictures: P
             *plots["extrinsic"],
             _pairs("Calibration found", calibration_rows(summary)),
         ],
-        "Radio": [_tags(summary["tags"]), *plots["radio"]],
+        "Radio": [_tags(summary["tags"]), _anchors(summary["nodes"]), *plots["radio"]],
         "Dataflow": _dataflow(summary["nodes"], summary["edges"]),
     }
     body = "\n".join(
@@ -80,6 +80,17 @@ def _tags(tags: list[dict[str, Any]] | None) -> str:
     ]
     headings = ("Tag", "Sweeps heard", "Median signal, dB", "New locks")
     return _card("Tags", _table(headings, rows), "card wide") if rows else ""
+
+
+def _anchors(nodes: dict[str, Any]) -> str:
+    rows = [
+        (anchor["id"], *(f"{part:.2f}" for part in anchor["position_m"]), anchor["rows"])
+        for node in nodes.values()
+        if node["type"] == "ranges_replay"
+        for anchor in node["summary"].get("anchors", [])
+    ]
+    headings = ("Anchor", "x, m", "y, m", "z, m", "Measurements")
+    return _card("Anchors, in their own frame", _table(headings, rows), "card wide") if rows else ""
 
 
 def _dataflow(nodes: dict[str, Any], edges: list[dict[str, Any]]) -> list[str]:

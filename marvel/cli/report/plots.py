@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from marvel.cli.report import pose_plots
+from marvel.cli.report.path_plots import path_plots
 from marvel.cli.report.plot_process import Pictures
 from marvel.cli.report.radio_plots import radio_plots
 from marvel.cli.report.style import Plot
@@ -14,7 +15,7 @@ from marvel.drivers.files.run.reader import RunFiles, read_run
 def draw_plots(files: RunFiles) -> Pictures:
     origin_s = files.origin_s
     groups = {
-        "pose": [*pose_plots.path_plots(files), *pose_plots.error_plots(files, origin_s)],
+        "pose": [*path_plots(files), *pose_plots.error_plots(files, origin_s)],
         "status": pose_plots.status_plots(files, origin_s),
         "extrinsic": pose_plots.extrinsic_plots(files, origin_s),
         "radio": radio_plots(files, origin_s),

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ef"
 ESTIMATE, BAND, TRUTH, TERMINAL = "#1f6feb", "#d5e4fc", "#1c2430", "#d1410c"
+HEADINGLESS = "#b046c4"
 SERIES = ("#1f6feb", "#e8890c", "#1a9c6b", "#b046c4", "#c9372c", "#0e9bb5", "#8a6d3b", "#667085")
 STATUS = {"initialising": "#b4bcc9", "tracking": "#1a9c6b", "coasting": "#f0b323", "lost": "#c9372c"}
 
@@ -64,7 +65,13 @@ class Plot:
 
 
 def legend_above(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1, columnspacing=1.2)
+    look: dict[str, Any] = {
+        "borderaxespad": 0.1,
+        "columnspacing": 0.9,
+        "handlelength": 1.3,
+        "handletextpad": 0.5,
+    }
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, **look)
 
 
 def thinned(count: int) -> slice:

@@ -35,9 +35,11 @@ def judge(figures: dict[str, Any]) -> Verdict:
         return Verdict("bad", f"The run failed: {figures['error']}", concerns + remarks)
     if tracking is None:
         return Verdict("caution" if concerns else "good", "Ran with no poses to judge.", concerns + remarks)
+    if tracking["time_to_track_s"] is None and tracking["time_to_position_s"] is not None:
+        return _without_heading(figures, concerns + remarks)
     if tracking["time_to_track_s"] is None:
         cause, _, cure = _why_not(tracking, figures["tags"]).partition(": ")
-        advice = [f"{cure[0].upper()}{cure[1:]}."] if cure else []
+        advice = [_sentence(cure)] if cure else []
         return Verdict("bad", f"Never tracked: {cause}.", advice + concerns + remarks)
 
     headline = f"Tracked after {tracking['time_to_track_s']:.1f} s"
@@ -49,12 +51,15 @@ def judge(figures: dict[str, Any]) -> Verdict:
     concerns = _tracking_concerns(tracking) + (_error_concerns(errors) if errors else []) + concerns
     if errors:
         pinned, worst = errors["pinned"], errors["pinned_while_tracking"]
-        headline += (
-            f", with a mean error of {pinned['position_mean_m']:.2f} m and {pinned['attitude_mean_deg']:.1f}°"
-            f" from the first pose ({errors['best_fit']['position_mean_m']:.2f} m after the best fit)"
-        )
+        has_attitude = pinned["attitude_mean_deg"] is not None
+        if not has_attitude:
+            remarks.insert(0, "The truth has positions only, so the attitude is not scored.")
+        headline += f", with a mean error of {pinned['position_mean_m']:.2f} m"
+        headline += f" and {pinned['attitude_mean_deg']:.1f}°" if has_attitude else ""
+        headline += f" from the first pose ({errors['best_fit']['position_mean_m']:.2f} m after the best fit)"
         if is_wrong(errors):
-            wrong = f"{worst['position_max_m']:.1f} m and {worst['attitude_max_deg']:.0f}°"
+            wrong = f"{worst['position_max_m']:.1f} m"
+            wrong += f" and {worst['attitude_max_deg']:.0f}°" if has_attitude else ""
             headline = f"Said it was tracking while up to {wrong} wrong, from the first pose."
             return Verdict("bad", headline, concerns + remarks)
     elif figures["has_truth"]:
@@ -66,7 +71,32 @@ def judge(figures: dict[str, Any]) -> Verdict:
 
 def is_wrong(errors: dict[str, Any]) -> bool:
     worst = errors["pinned_while_tracking"]
-    return bool(worst and (worst["position_max_m"] > _WRONG_M or worst["attitude_max_deg"] > _WRONG_DEG))
+    return bool(
+        worst and (worst["position_max_m"] > _WRONG_M or (worst["attitude_max_deg"] or 0) > _WRONG_DEG)
+    )
+
+
+def _without_heading(figures: dict[str, Any], notes: list[str]) -> Verdict:
+    """The verdict on a run that had a position, but never tracked."""
+    tracking, errors = figures["tracking"], figures["headingless_errors"]
+    cause, _, cure = _why_not(tracking, figures["tags"]).partition(": ")
+    found = f"Found a position after {tracking['time_to_position_s']:.1f} s"
+    if errors:
+        found += f", with an rms error of {errors['best_fit']['position_rms_m']:.2f} m after the best fit"
+    elif figures["has_truth"]:
+        notes = ["The truth covers none of the positions: is it on the IMU's clock?", *notes]
+    else:
+        notes = ["There is no truth, so the errors are unknown.", *notes]
+    found += ", but the heading was never found."
+    notes = [*([_sentence(cure)] if cure else []), "Nothing may fly on a position with no heading.", *notes]
+    if not figures.get("positions_count"):
+        return Verdict("bad", f"Never tracked: {cause}.", [found, *notes])
+    is_far_off = errors and errors["best_fit"]["position_rms_m"] > _WRONG_M
+    return Verdict("bad" if is_far_off else "caution", found, [_sentence(cause), *notes])
+
+
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
 
 
 def _mounting_advice(mounting: dict[str, Any]) -> str:
@@ -112,6 +142,7 @@ def _error_concerns(errors: dict[str, Any]) -> list[str]:
     shares = {
         what: errors[f"pinned_{what}_consistency"]["within_3_sigma_all_axes"]
         for what in ("position", "attitude")
+        if errors[f"pinned_{what}_consistency"]
     }
     return [
         f"It was overconfident in {what}: only {share:.1%} of poses lie within 3 sigma on all axes,"
