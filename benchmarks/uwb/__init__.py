@@ -1,6 +1,6 @@
 """`method: ranges` on real flights and a real walk, with real UWB: python -m benchmarks.uwb FOLDER"""
 
-from benchmarks.uwb.figures import Figures, score_states
+from benchmarks.uwb.figures import Figures, plain_rms_m, score_states
 from benchmarks.uwb.flights import NAMES, Flight, load
 from benchmarks.uwb.plain import plain_filter
 from benchmarks.uwb.running import SETTINGS, in_turn, run, states_of
@@ -17,6 +17,7 @@ __all__ = [
     "load",
     "only",
     "plain_filter",
+    "plain_rms_m",
     "read_walk",
     "run",
     "score_states",

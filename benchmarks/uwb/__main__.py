@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.tables import fill, table
-from benchmarks.uwb.figures import fitted_errors_m, rms, score_states
+from benchmarks.uwb.figures import plain_rms_m, score_states
 from benchmarks.uwb.flights import FLIGHTS, NAMES, WALK, Flight, load
-from benchmarks.uwb.plain import plain_filter
 from benchmarks.uwb.running import states_of
 
 PAGE = Path(__file__).parents[2] / "docs" / "ranges.md"
@@ -26,7 +25,7 @@ def row(name: str, flight: Flight) -> list[str]:
         (figures.tracking_after_s, "{:.1f} s"),
         (figures.tracking_share, "{:.0%}"),
         (figures.rms_m, "{:.3f} m"),
-        (rms(fitted_errors_m(flight, *plain_filter(flight.ranges))), "{:.3f} m"),
+        (plain_rms_m(flight), "{:.3f} m"),
         (figures.within_3_sigma, "{:.0%}"),
         (figures.misleading_s, "{:.1f} s"),
     ]

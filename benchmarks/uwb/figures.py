@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.uwb.flights import Flight
+from benchmarks.uwb.plain import plain_filter
 from marvel.evaluation.trajectory import Track
 from marvel.messages import State
 
@@ -33,7 +34,7 @@ def score_states(flight: Flight, states: Sequence[State]) -> Figures:
     scored = track[placed & flight.truth.covers(track.times_s)]
     if len(scored) < 2:
         return Figures()
-    first = flight.ranges[0]
+    first = next(one for one in flight.ranges if len(one.range_m))
     first_s = first.t_s if first.epochs_s is None else first.epochs_s[0]
     errors_m = fitted_errors_m(flight, scored.times_s, scored.position_m)
     figures = {
@@ -56,6 +57,20 @@ def score_states(flight: Flight, states: Sequence[State]) -> Figures:
     return Figures(**{name: float(value) for name, value in figures.items()})
 
 
+def plain_rms_m(flight: Flight) -> float:
+    """The plain filter's error, with every doubt settled in its favour."""
+    # On the floor, half of the TDoA values are metres wrong, and would give it a false start.
+    is_tdoa = flight.ranges[0].references_m is not None
+    times_s, position_m = plain_filter(flight.ranges, flight.truth.position_m[0] if is_tdoa else None)
+    if not flight.anchors_level:
+        covered = flight.truth.covers(times_s)
+        paths_m = _truth_at(flight, times_s[covered]), position_m[covered]
+        position_m = Rotation.align_vectors(*(path - path.mean(axis=0) for path in paths_m))[0].apply(
+            position_m
+        )
+    return rms(fitted_errors_m(flight, times_s, position_m))
+
+
 def fitted_errors_m(flight: Flight, times_s: np.ndarray, position_m: np.ndarray) -> np.ndarray:
     """After the shift and the turn about z that fit best, at those times that the truth covers."""
     covered = flight.truth.covers(times_s)
@@ -68,9 +83,7 @@ def rms(errors_m: np.ndarray) -> float:
 
 
 def _truth_at(flight: Flight, times_s: np.ndarray) -> np.ndarray:
-    return np.column_stack(
-        [np.interp(times_s, flight.truth.times_s, axis) for axis in flight.truth.position_m.T]
-    )
+    return flight.truth.without_attitude().at(times_s).position_m
 
 
 def _turned_errors_m(offsets_m: np.ndarray, true_offsets_m: np.ndarray) -> np.ndarray:

@@ -1,20 +1,21 @@
 """The real recordings, as the messages that a replay sends."""
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.uwb.walk import BAG, read_walk
+from marvel.drivers.files.recording.ranges_reader import SPAN_S, RangesRecording
+from marvel.drivers.files.recording.truth import read_truth
 from marvel.evaluation.trajectory import Trajectory
 from marvel.messages import ImuBatch, Ranges
+from marvel.rig import Rig
 
 FLIGHTS, WALK = "uwb-flights", "uwb-walk"
 NAMES = (
     *("ranges-1", "ranges-2", "ranges-3", "ranges-carried", WALK, "ranges-slow"),
     *("tdoa-1", "tdoa-2", "tdoa-3", "tdoa-4"),
 )
-_SPAN_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Flight:
     imu: ImuBatch
     ranges: list[Ranges]
     truth: Trajectory
+    anchors_level: bool = True  # False if the z of their frame is not up
 
     def lengthened(self, by_m: float) -> "Flight":
         """With every range too long, as from modules that were never calibrated. It cancels in TDoA."""
@@ -36,27 +38,11 @@ def load(data: Path, name: str) -> Flight:
     """One of NAMES, from the folder that holds uwb-flights and uwb-walk."""
     if name == WALK:
         walk = read_walk(data / BAG)
-        return Flight(walk.imu, walk.ranges, walk.truth)
+        return Flight(walk.imu, walk.ranges, walk.truth, anchors_level=False)
     folder = data / FLIGHTS / name
-    is_tdoa = (folder / "tdoa.csv").exists()
-    imu, truth, anchors, rows = (
-        np.loadtxt(folder / f"{table}.csv", delimiter=",", skiprows=1)
-        for table in ("imu", "truth", "anchors", "tdoa" if is_tdoa else "ranges")
-    )
-    for table in (imu, truth, rows):
-        table[:, 0] *= 1e-9
-    places_m = anchors[anchors[:, 0].searchsorted(rows[:, 1:-1]), 1:]
-    ticks = np.maximum(np.ceil(rows[:, 0] / _SPAN_S), 1)
-    messages = []
-    for tick in np.unique(ticks):
-        some = ticks == tick
-        references_m = places_m[some, 0] if is_tdoa else None
-        messages.append(
-            Ranges(tick * _SPAN_S, places_m[some, -1], rows[some, -1], rows[some, 0], references_m)
-        )
-    quat_xyzw = truth[:, [5, 6, 7, 4]] if truth.shape[1] > 4 else np.full((len(truth), 4), np.nan)
-    return Flight(
-        ImuBatch(imu[-1, 0], imu[:, 0], imu[:, 1:4], imu[:, 4:]),
-        messages,
-        Trajectory(truth[:, 0], truth[:, 1:4], quat_xyzw),
-    )
+    recording = RangesRecording(folder, Rig())
+    last_s = recording.imu_span_s[1]
+    ticks_s = takewhile(lambda tick_s: tick_s - SPAN_S < last_s, recording.ticks_s())
+    messages = list(recording.ranges.messages(recording.start_s, ticks_s))
+    assert recording.imu
+    return Flight(next(recording.imu.batches(iter([last_s]))), messages, read_truth(folder / "truth.csv"))

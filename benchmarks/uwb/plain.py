@@ -14,11 +14,17 @@ _START_S = 1.0  # of ranges, from which the first position is solved
 _START_SIGMAS = np.array([0.3, 0.3, 0.3, 0.5, 0.5, 0.5, 0.3])  # position, velocity and offset
 
 
-def plain_filter(messages: Sequence[Ranges]) -> tuple[np.ndarray, np.ndarray]:
-    """The time of each message after the start, and the position then, in the anchors' frame."""
+def plain_filter(
+    messages: Sequence[Ranges], start_m: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The time of each message after the start, and the position then, in the anchors' frame.
+
+    Unless `start_m` is given, it is solved from the first ranges.
+    """
     messages = [one for one in messages if len(one.range_m)]
     first = [one for one in messages if one.t_s <= messages[0].t_s + _START_S]
-    state, cov, now_s = _start(first), np.diag(_START_SIGMAS**2), first[-1].t_s
+    state = _start(first) if start_m is None else np.r_[start_m, np.zeros(4)]
+    cov, now_s = np.diag(_START_SIGMAS**2), first[-1].t_s
     later, positions_m = messages[len(first) :], []
     for one in later:
         variance = (_RANGE_SIGMA_M if one.references_m is None else _TDOA_SIGMA_M) ** 2
