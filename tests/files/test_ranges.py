@@ -74,6 +74,14 @@ def test_order_dialect_units_and_the_spelling_of_ids_do_not_matter(folder):
     assert rows(replay(folder)) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(("old", "new"), [(",", "\t"), (",", ", "), ("ü", "u\u0308")])
+@pytest.mark.parametrize("name", ["anchors.csv", "ranges.csv"])
+def test_an_id_may_have_spaces_and_accents(folder, name, old, new):
+    expected = rows(replay(folder))
+    edit(folder / name, lambda text: text.replace(old, new))
+    assert rows(replay(folder)) == pytest.approx(expected)
+
+
 def test_a_named_anchor_above_numbered_ones_is_no_preamble(folder):
     for name in ("anchors.csv", "ranges.csv"):
         edit(folder / name, lambda text: text.replace(IDS[2], "8").replace(IDS[3], "9"))

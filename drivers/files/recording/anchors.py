@@ -1,5 +1,6 @@
 """The anchors of a recording of ranges: their ids, which may be any text, and their places."""
 
+import unicodedata
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
@@ -76,6 +77,7 @@ class Anchors:
 
 
 def _loosely(name: str) -> Decimal | str:
+    name = unicodedata.normalize("NFKC", name)
     try:
         number = Decimal(name.replace(",", "."))
     except InvalidOperation:

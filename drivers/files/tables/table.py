@@ -14,6 +14,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 200
 _LONGEST_LINE = 100_000
 _NUMBER = re.compile(r"[-+]?(\d{1,40}([.,]\d{0,60})?|[.,]\d{1,60})([eE][-+]?\d{1,3})?", re.ASCII)
+_PARTED = re.compile(r"\t|[,;|] ")
 # Stray marks from joined files and word processors, and digits from East Asian keyboards.
 _TIDY = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\0": None, "\u2212": "-", "\xa0": " "})
 _TIDY |= {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}
@@ -35,8 +36,11 @@ class Table:
     def __init__(self, path: Path, labelled: bool = False) -> None:
         self.path = path
         head = list(islice(self._lines(), _HEAD_LINES))
+        # A name such as `anchor 2` must not make spaces look like the better delimiter.
+        is_parted = labelled and 2 * sum(bool(_PARTED.search(text)) for _, text in head) > len(head)
         self._delimiter = max(
-            _DELIMITERS, key=lambda mark: sum(_count_numbers(_split(text, mark)) for _, text in head)
+            _DELIMITERS[:-1] if is_parted else _DELIMITERS,
+            key=lambda mark: sum(_count_numbers(_split(text, mark)) for _, text in head),
         )
         rows = [(line, _split(text, self._delimiter), text) for line, text in head]
         data = [(line, cells) for line, cells, text in rows if _is_data(cells, text)]
