@@ -10,6 +10,7 @@ from pydantic import Field
 from marvel import graph
 from marvel.actors._rig import load_rig
 from marvel.errors import InputError
+from marvel.estimation import retired
 from marvel.estimation.settings import Settings
 from marvel.messages import (
     BaroBatch,
@@ -65,6 +66,8 @@ class Estimator(graph.Node):
         from marvel.radio.health import Diagnosis
 
         self._estimator = self._make(kept=self.context.kept)
+        if unused := retired.notice(self.params):
+            self.context.warn(unused)
         self._diagnosis = Diagnosis(load_rig(self.params.rig))
         self._last: State | None = None
         self._calibration: dict[str, Any] = {}
@@ -111,7 +114,7 @@ class Estimator(graph.Node):
         from marvel.drivers.files.recording.rig_file import write_rig
         from marvel.estimation.mounting import with_mounting
 
-        if rig := with_mounting(load_rig(self.params.rig), self._calibration, self.params):
+        if rig := with_mounting(load_rig(self.params.rig), self._calibration):
             write_rig(path, rig)
         else:
             self.context.warn(
@@ -122,6 +125,7 @@ class Estimator(graph.Node):
         if update.state.status == Status.TRACKING:
             self._calibration = update.calibration
         self.send("updates", replace(update, state=self._announce(update.state)))
+        self._estimator.settle()
 
     def _announce(self, state: State) -> State:
         """Tell the user of a change, and count this node's own restarts as resets."""
@@ -139,7 +143,8 @@ class Estimator(graph.Node):
         if last and state.status == Status.LOST != last.status:
             self.context.warn(f"lost at {elapsed_s:.1f} s: {state.detail}")
         if state.status == Status.TRACKING and state.detail:
-            self.context.warn(state.detail)
+            for advice in state.detail.split("; "):
+                self.context.warn(advice)
         if last and state.resets > last.resets:
             self.context.warn(
                 f"reset at {elapsed_s:.1f} s: the estimate was rebuilt, in the same world frame"

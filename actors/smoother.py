@@ -34,7 +34,7 @@ class Smoother(estimator.Estimator):
         self.context.show("solving the whole flight")
         for name in (TUNING_FILE, RIG_FILE):
             (self.params.out / name).unlink(missing_ok=True)  # an earlier run's, under --overwrite
-        flight = smooth(self._estimator.spells)
+        flight = smooth(self._estimator.whole_flight())
         if flight is None:
             self.send("states", States(self._last.t_s, (self._last,)))  # which says what was lacking
             return
@@ -45,7 +45,8 @@ class Smoother(estimator.Estimator):
         self._figures = {"slips_changed": flight.slips_changed, "rows_left_out": flight.rows_left_out}
         self.params.out.mkdir(parents=True, exist_ok=True)
         write_tuning(self.params.out / TUNING_FILE, self.context.name, flight.suggestions)
-        self._save_rig(self.params.out / RIG_FILE)
+        if self.params.method != "ranges":  # ranges do not show how the airframe is turned
+            self._save_rig(self.params.out / RIG_FILE)
         self.context.say(f"the noise levels that this flight suggests are in {self.params.out / TUNING_FILE}")
         super().stop()
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from marvel.errors import InputError
+from marvel.estimation import retired
 from marvel.estimation.estimator import MAX_CLOCK_GAP_S, Estimator
 from marvel.estimation.sensors.sensor import Sensor
 from marvel.estimation.settings import Settings
@@ -81,7 +82,10 @@ def estimate(
         raise InputError("radio_start_s is auto, which only a replay finds: give what `marvel check` prints")
     observations = sorted(fixes, key=lambda fix: fix.t_s)
     with_ranges = any(isinstance(each, Ranges) for each in observations)
-    estimator = Estimator(rig, Settings(**settings), with_ranges=with_ranges)
+    chosen = Settings(**settings)
+    if unused := retired.notice(chosen):
+        warnings.warn(unused, stacklevel=2)
+    estimator = Estimator(rig, chosen, with_ranges=with_ranges)
     fix_times_s = np.array([fix.t_s for fix in observations])
     imu_rows = _rows("imu", imu, 7)
     _check_imu(imu_rows)

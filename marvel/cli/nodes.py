@@ -58,7 +58,8 @@ def _leaves(name: str, field: FieldInfo, default: Any) -> Iterator[str]:
     section = field.annotation
     if inspect.isclass(section) and issubclass(section, BaseModel):
         for key, inner in section.model_fields.items():
-            yield from _leaves(f"{name}.{key}", inner, getattr(default, key, _default(inner)))
+            if inner.json_schema_extra != {"deprecated": True}:
+                yield from _leaves(f"{name}.{key}", inner, getattr(default, key, _default(inner)))
         return
     kind = re.sub(r"\b[a-z_][\w.]*\.(?=\w)", "", inspect.formatannotation(field.annotation))
     value = "(required)" if default is PydanticUndefined else f"= {json.dumps(to_jsonable_python(default))}"

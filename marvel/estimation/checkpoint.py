@@ -1,13 +1,14 @@
-"""A sound estimate as plain values, from which a restarted process carries on."""
+"""A healthy estimate as plain values, from which a restarted process carries on."""
 
 from typing import Any
 
 import numpy as np
 
 from marvel.estimation.memory import pack_floats, restore, to_plain, unpack_floats
-from marvel.estimation.solvers.fixed_lag import Node
 from marvel.estimation.state import Belief, Point
 from marvel.estimation.suite import Suite
+from marvel.estimation.window import chain
+from marvel.estimation.window.chain import Node
 
 
 def pack(node: Node) -> dict[str, Any]:
@@ -26,4 +27,4 @@ def unpack(packed: dict[str, Any], suite: Suite) -> Node:
     for name, memory in suite.memories.items():
         restore(memory, packed["memories"][name])
     point = Point(np.array(packed["rotation"]), np.array(packed["vector"]))
-    return Node(None, Belief(packed["t_s"], point, unpack_floats(packed["cov"])), suite.memories)
+    return chain.first(Belief(packed["t_s"], point, unpack_floats(packed["cov"])), suite.memories)

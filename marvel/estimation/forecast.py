@@ -21,6 +21,9 @@ from marvel.estimation.state import (
 from marvel.estimation.suite import Suite
 from marvel.messages import State, Status
 
+_LEAST_SIGMA_M = 0.01  # of the first pose itself, so that no covariance is singular
+_ANY_HEADING_RAD2 = np.pi**2 / 3
+
 
 @dataclass(frozen=True)
 class Judgement:
@@ -32,28 +35,32 @@ class Judgement:
 class Forecast:
     """Ask for times in rising order."""
 
-    def __init__(self, suite: Suite, belief: Belief) -> None:
-        self.source, self._imu = belief, suite.imu
-        self._belief = in_world(suite, belief)
-        self._motion = Motion(suite.imu, belief.t_s, belief.point.bias)
+    def __init__(self, suite: Suite, belief: Belief, first_m: np.ndarray) -> None:
+        self.source = belief
+        self._belief = in_world(suite, belief, first_m)
+        self._motion = Motion(suite.imu, belief.t_s, self._belief.point, suite.context.levels)
 
     def at(self, t_s: float) -> Belief:
         """The inertial states, in the world frame."""
         point, step = self._motion.until(t_s).carry(self._belief.point)
-        return Belief(t_s, point, step @ self._belief.cov @ step.T + self._motion.noise())
+        return Belief(t_s, point, step @ self._belief.cov @ step.T + self._motion.noise(point.rotation))
 
 
-def in_world(suite: Suite, belief: Belief) -> Belief:
-    """The inertial states, with the position counted from the origin."""
-    less_origin = np.eye(INERTIAL, len(belief.cov))
-    less_origin[POSITION, suite.origin.place] = -np.eye(3)
-    cov = less_origin @ belief.cov @ less_origin.T
+def in_world(suite: Suite, belief: Belief, first_m: np.ndarray) -> Belief:
+    """The inertial states in the world frame. Once it tracks, their errors count from the first tracked pose."""
+    origin, less_origin = suite.origin, np.eye(INERTIAL, len(belief.cov))
+    less_origin[POSITION, origin.place] = -np.eye(3) * origin.memory.pinned
+    cov, vector = less_origin @ belief.cov @ less_origin.T, belief.point.vector[:INERTIAL].copy()
     cov[HEADING, HEADING] *= suite.radio.heading_caution**2
-    # No measurement can show how the IMU's sensing axes lie in its case, so that doubt stays whole.
-    settings, floor = suite.settings, np.zeros(INERTIAL)
-    floor[ATTITUDE], floor[POSITION] = np.radians(settings.imu.axes_sigma_deg), settings.status.least_sigma_m
-    point = Point(belief.point.rotation, less_origin @ belief.point.vector)
-    return Belief(belief.t_s, point, cov + np.diag(floor**2))
+    vector[POSITION] -= suite.origin_m(belief, first_m)
+    if origin.memory.pinned and suite.settings.origin == "first_position":
+        # What has since been learnt about that pose is then not applied, so it counts as error.
+        learnt_m = belief.point[origin.place] - origin.memory.pinned_m
+        cov[POSITION, POSITION] += np.outer(learnt_m, learnt_m)
+    # No measurement can show how the IMU's sensing axes lie in its case, so that uncertainty stays whole.
+    floor = np.zeros(INERTIAL)
+    floor[ATTITUDE], floor[POSITION] = np.radians(suite.settings.imu.axes_sigma_deg), _LEAST_SIGMA_M
+    return Belief(belief.t_s, Point(belief.point.rotation, vector), cov + np.diag(floor**2))
 
 
 def to_state(
@@ -62,9 +69,16 @@ def to_state(
     """`belief` is in the world frame."""
     point, cov = belief.point, belief.cov
     # The world's heading is known only through the path, whose errors turn it.
-    position_cov_m2, attitude_cov_rad2 = cov[POSITION, POSITION], cov[ATTITUDE, ATTITUDE].copy()
+    caution = suite.radio.caution
+    position_cov_m2, attitude_cov_rad2 = (
+        cov[POSITION, POSITION] * np.outer(caution, caution),
+        cov[ATTITUDE, ATTITUDE].copy(),
+    )
     turn_rad2 = suite.origin.heading_variance_rad2(position_cov_m2)
     attitude_cov_rad2[2, 2] += turn_rad2
+    has_heading = judged.status != Status.INITIALISING
+    if not has_heading:
+        attitude_cov_rad2[2, 2], turn_rad2 = _ANY_HEADING_RAD2, 0.0
     x_m, y_m, _ = point.position_m.tolist()
     across_m = np.array([-y_m, x_m, 0.0])
     return State(
@@ -82,6 +96,7 @@ def to_state(
         resets=resets,
         tags_sigma_rad=mount.sigma_rad,
         height_ok=judged.height_ok,
+        heading_ok=has_heading,
     )
 
 
@@ -89,11 +104,25 @@ def no_state(t_s: float, lacking: str) -> State:
     """A state with no pose in it yet."""
     three, four, cov = np.full(3, np.nan), np.full(4, np.nan), np.full((3, 3), np.nan)
     return State(
-        t_s, Status.INITIALISING, lacking, three, four, three, three, cov, cov, cov, four, 0, np.nan, False
+        t_s,
+        Status.INITIALISING,
+        lacking,
+        three,
+        four,
+        three,
+        three,
+        cov,
+        cov,
+        cov,
+        four,
+        0,
+        np.nan,
+        False,
+        False,
     )
 
 
-def calibration(suite: Suite, belief: Belief) -> dict[str, float | list[float]]:
+def calibration(suite: Suite, belief: Belief, first_m: np.ndarray) -> dict[str, float | list[float]]:
     """As docs/outputs.md lists it."""
     mount, point = suite.mount(belief), belief.point
     found: dict[str, float | list[float]] = {
@@ -107,5 +136,5 @@ def calibration(suite: Suite, belief: Belief) -> dict[str, float | list[float]]:
     gyro, accel = np.sqrt(suite.imu.measured(belief.t_s)).tolist()
     found |= {"gyro_noise_rad_s_sqrt_hz": gyro, "accel_noise_m_s2_sqrt_hz": accel}
     for sensor in suite.sensors:
-        found |= sensor.calibration(belief, point[suite.origin.place])
+        found |= sensor.calibration(belief, suite.origin_m(belief, first_m))
     return found

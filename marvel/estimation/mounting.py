@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from marvel.estimation.settings import Settings
+from marvel.estimation.sensors.sensor import KNOWN_MOUNT_RAD
 from marvel.rig import Placement, PlacementSigma, Rig
 
 
-def with_mounting(rig: Rig, calibration: dict[str, Any], settings: Settings) -> Rig | None:
+def with_mounting(rig: Rig, calibration: dict[str, Any]) -> Rig | None:
     """None if the flight did not show the mounting. `calibration` is an `Update`'s."""
-    if not math.radians(calibration.get("extrinsic_sigma_deg", math.inf)) < settings.status.known_mount_rad:
+    if not math.radians(calibration.get("extrinsic_sigma_deg", math.inf)) < KNOWN_MOUNT_RAD:
         return None
     extrinsic = Placement(
         position_m=calibration["extrinsic_position_m"], quat_xyzw=calibration["extrinsic_quat_xyzw"]

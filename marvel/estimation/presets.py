@@ -1,34 +1,35 @@
-"""Each method as a set of sensors and a start. Only the one that is asked for is imported."""
+"""Each method as a set of sensors, and a way to begin. Only the one that is asked for is imported."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from marvel.estimation.sensors.sensor import Sensor
+from marvel.estimation.sensors.sensor import Context, Sensor
 from marvel.estimation.sensors.zero_velocity import ZeroVelocity
-from marvel.estimation.start.start import Start
-from marvel.estimation.suite import Suite
+from marvel.estimation.start.priors import Proposal, propose
 from marvel.rig import Rig
 
 if TYPE_CHECKING:
     from marvel.estimation.paper.sensing import PoseSensing
 
+_Maker = Callable[[str, Any, Context], Sensor]
+
 
 @dataclass(frozen=True)
 class Preset:
-    """The first sensor is the radio that `start` begins from. The IMU and the heights are in every one."""
+    """The first sensor is the method's radio. The IMU and the heights are in every preset."""
 
-    sensors: dict[str, Callable[[str, Any, Suite], Sensor]]
-    start: Start
+    sensors: dict[str, _Maker]
+    propose: Proposal = propose
 
 
 def preset(method: str, rig: Rig, with_ranges: bool) -> Preset:
     if method == "ranges":
-        return _ranges()
+        return Preset({"ranges": _ranges(leads=True), "zero_velocity": ZeroVelocity})
     chosen = paper(rig) if method == "paper" else _tight()
     if with_ranges:
-        chosen.sensors["ranges"] = _joining_ranges
+        chosen.sensors["ranges"] = _ranges(leads=False)
     return chosen
 
 
@@ -43,22 +44,11 @@ def paper(rig: Rig, sensing: "PoseSensing | None" = None) -> Preset:
 
 def _tight() -> Preset:
     from marvel.estimation.sensors.backscatter.sensor import Backscatter
-    from marvel.estimation.start.backscatter import BackscatterStart
 
-    return Preset({"backscatter": Backscatter, "zero_velocity": ZeroVelocity}, BackscatterStart())
-
-
-def _ranges() -> Preset:
-    from marvel.estimation.sensors.ranges.sensor import RangesSensor
-    from marvel.estimation.start.ranges import RangesStart
-
-    return Preset({"ranges": RangesSensor, "zero_velocity": ZeroVelocity}, RangesStart())
+    return Preset({"backscatter": Backscatter, "zero_velocity": ZeroVelocity})
 
 
-def _joining_ranges(name: str, params: Any, suite: Suite) -> Sensor:
-    from marvel.estimation.sensors.ranges.sensor import RangesSensor
-    from marvel.estimation.start.ranges_join import RangesJoin
+def _ranges(leads: bool) -> _Maker:
+    from marvel.estimation.sensors.ranges.sensor import RangesSensor, Survey
 
-    sensor = RangesSensor(name, params, suite)
-    sensor.find_frame = RangesJoin(suite.settings)
-    return sensor
+    return partial(RangesSensor, survey=Survey() if leads else None)

@@ -21,7 +21,7 @@ class Settings(Section):
     sensors: dict[str, OwnSensor] = Field(default={}, description="Your own sensors, by name")
     window: int = Field(default=30, ge=3, le=200, description="States in the sliding window")
     relinearise_rad: float = Field(
-        default=0.1, gt=0, description="Correction of the attitude at which the window is solved again"
+        default=0.05, gt=0, description="Correction of the attitude at which the window is linearised again"
     )
     max_delay_s: float = Field(default=2.5, gt=0, le=10, description="A later observation is dropped")
     publish_hz: float = Field(default=50.0, ge=1, le=1000, description="Least rate of states, IMU permitting")

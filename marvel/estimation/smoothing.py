@@ -1,5 +1,9 @@
-"""The best account of a flight that is over, and the noise levels that it suggests."""
+"""The best account of a flight that is over, and the noise levels that it suggests.
 
+The whole flight is one window. Its slips, jumps and outliers are decided again, with hindsight.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -8,12 +12,19 @@ import numpy as np
 
 from marvel.estimation.estimator import Spell
 from marvel.estimation.forecast import Judgement, calibration, in_world, to_state
-from marvel.estimation.sensors.imu import motion
-from marvel.estimation.solvers import batch
-from marvel.estimation.solvers.fixed_lag import Node
-from marvel.estimation.state import ATTITUDE, POSITION, Belief
+from marvel.estimation.monitor import too_uncertain
+from marvel.estimation.state import Belief
 from marvel.estimation.suite import Suite
+from marvel.estimation.window import levels
+from marvel.estimation.window.chain import Node
+from marvel.estimation.window.evidence import Evidence
+from marvel.estimation.window.window import Window, points
+from marvel.estimation.world import DISTRUST_S
 from marvel.messages import State, Status
+
+_RELINEARISE_RAD = 0.005
+# The degrees of freedom that speak for a noise as it is set, and the most that one flight changes it by.
+_PRIOR_FREEDOM, _MOST_SCALE = 5.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -33,65 +44,82 @@ class Flight:
 
 
 def smooth(spells: list[Spell]) -> Flight | None:
-    """None if it never tracked. Between two fresh starts, each spell is solved by itself."""
+    """None if there never was a position. Between two fresh starts, each spell is solved by itself."""
     states: list[State] = []
-    parts: list[tuple[Suite, batch.Smoothed]] = []
+    parts: list[tuple[Spell, Evidence]] = []
+    slips_changed = rows_left_out = 0
     for number, spell in enumerate(spells):
         suite, nodes = spell.timeline.suite, _sound_nodes(spell)
-        if len(nodes) < 2 or not nodes[-1].memories[suite.origin.name].pinned:
-            continue
         steps = [node.step for node in nodes[1:] if node.step]
-        names = [*motion.PARAMETERS, *(name for block in suite.layout.blocks for name in block.parameters)]
-        points = [node.belief.point for node in nodes]
-        smoothed = batch.smooth(nodes[0].belief, steps, points, names, suite.settings.smoothing)
-        parts.append((suite, smoothed))
-        for node, belief in zip(nodes[1:], smoothed.beliefs, strict=True):
-            suite.recall(node.memories)
-            if suite.origin.memory.pinned and not (states and belief.t_s <= states[-1].t_s):
-                states.append(_state(suite, node, belief, number))
-    if not parts:
-        return None
-    suite, longest = max(parts, key=lambda part: len(part[1].beliefs))
-    suggestions = {
-        name: Suggestion(
-            scale * _setting(suite, name), _setting(suite, name), longest.redundancy.get(name, 0)
+        amounts = [step.amounts for step in steps]
+        if not (steps and (evidence := _solved(nodes, suite))):
+            continue
+        parts.append((spell, evidence))
+        slips_changed += sum(
+            np.count_nonzero(step.amounts - was) for step, was in zip(steps, amounts, strict=True)
         )
-        for name, scale in sorted(longest.scales.items())
-    }
-    return Flight(
-        states,
-        calibration(suite, longest.beliefs[-1]),
-        suggestions,
-        slips_changed=sum(smoothed.slips_changed for _, smoothed in parts),
-        rows_left_out=sum(smoothed.rows_left_out for _, smoothed in parts),
-    )
+        factors = [factor for step in steps for factor in step.factors]
+        rows_left_out += sum(
+            int((each.extra > (each.gate.gate_sigmas * each.sigma) ** 2).sum()) for each in factors
+        )
+        for node, point, cov in zip(evidence.nodes[1:], points(evidence)[1:], evidence.covs[1:], strict=True):
+            suite.recall(node.memories)
+            is_new = not states or node.belief.t_s > states[-1].t_s
+            if is_new and (suite.origin.memory.pinned or not suite.context.has_heading):
+                states.append(_state(spell, node, Belief(node.belief.t_s, point, cov), number))
+    if not states:
+        return None
+    spell, longest = max(parts, key=lambda part: len(part[1].nodes))
+    found = calibration(spell.timeline.suite, longest.nodes[-1].belief, spell.first_m)
+    return Flight(states, found, _suggestions(spell.timeline.suite, longest), slips_changed, rows_left_out)
 
 
 def _sound_nodes(spell: Spell) -> list[Node]:
     """Whatever broke an estimate must not bend its past."""
-    suite = spell.timeline.suite
-    suite.recall(spell.timeline.newest.memories)
-    end_s = spell.sound_s - suite.settings.start.distrust_s * bool(suite.trouble(spell.timeline.belief))
-    nodes = [*(spell.timeline.retired or []), *spell.timeline.solver.nodes]
-    return [node for node in nodes if node.belief.t_s <= end_s]
+    timeline = spell.timeline
+    timeline.suite.recall(timeline.newest.memories)
+    end_s = spell.sound_s - DISTRUST_S * bool(timeline.suite.trouble(timeline.belief))
+    nodes = [node for node in [*(timeline.retired or []), *timeline.window.nodes] if node.belief.t_s <= end_s]
+    # The chain is broken wherever the algebra once failed.
+    return nodes[max((n for n, node in enumerate(nodes) if not node.step), default=0) :]
 
 
-def _state(suite: Suite, node: Node, belief: Belief, resets: int) -> State:
+def _solved(nodes: list[Node], suite: Suite) -> Evidence | None:
+    window = Window(nodes[0], _RELINEARISE_RAD, is_whole=True)
+    window.nodes = nodes
+    return Evidence(window.nodes) if window.solve(suite.settings.smoothing.iterations) else None
+
+
+def _state(spell: Spell, node: Node, belief: Belief, resets: int) -> State:
     assert node.step
-    settings, world = suite.settings, in_world(suite, belief)
-    height_ok = suite.height.is_fit(belief.t_s)
-    placed = np.hypot(*world.sigma(POSITION)[:2]) < settings.lost_sigma_m
-    if trouble := suite.trouble(node.belief):
-        judged = Judgement(Status.LOST, trouble, height_ok)
-    elif not (placed and np.degrees(world.sigma(ATTITUDE).max()) < settings.status.lost_sigma_deg):
-        judged = Judgement(Status.LOST, "the pose is too uncertain", height_ok)
+    suite = spell.timeline.suite
+    settings, world = suite.settings, in_world(suite, belief, spell.first_m)
+    if not suite.context.has_heading:
+        status, detail = Status.INITIALISING, "the heading was never found"
+    elif detail := too_uncertain(world, settings, True, suite.radio.limit(belief)):
+        status = Status.LOST
     elif belief.t_s - node.held_s > settings.coasting_after_s:
-        judged = Judgement(Status.COASTING, "no usable radio fix", height_ok)
+        status, detail = Status.COASTING, "no usable radio fix"
     else:
-        judged = Judgement(Status.TRACKING, suite.height.advice(belief), height_ok)
+        status, detail = Status.TRACKING, "; ".join(suite.height.advice(belief))
     integral = node.step.motion.integral
     gyro_rad_s = integral.preintegrated()[:3] / node.step.dt_s + integral.biasHat().gyroscope()
+    judged = Judgement(status, detail, suite.height.is_fit(belief.t_s))
     return to_state(suite, world, gyro_rad_s, suite.mount(belief), judged, resets)
+
+
+def _suggestions(suite: Suite, evidence: Evidence) -> dict[str, Suggestion]:
+    sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for name, pair in levels.tally(evidence, range(1, len(evidence.nodes))).items():
+        sums[name.partition("#")[0]] += pair  # some noises have a level for each anchor
+    suggestions = {}
+    for name, (total, freedom) in sorted(sums.items()):
+        scale = np.sqrt((total + _PRIOR_FREEDOM) / (freedom + _PRIOR_FREEDOM))
+        was = _setting(suite, name)
+        suggestions[name] = Suggestion(
+            was * float(np.clip(scale, 1 / _MOST_SCALE, _MOST_SCALE)), was, freedom
+        )
+    return suggestions
 
 
 def _setting(suite: Suite, name: str) -> float:

@@ -4,12 +4,14 @@ The error vector begins with the inertial states. Attitude is a small rotation a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import gtsam
 import numpy as np
 
 ATTITUDE, POSITION, VELOCITY, ACCEL_BIAS, GYRO_BIAS = (slice(n, n + 3) for n in range(0, 15, 3))
 INERTIAL = GYRO_BIAS.stop
+ORIGIN = slice(INERTIAL, INERTIAL + 3)  # the world's, which is the first block
 HEADING, HEIGHT, CLIMB = ATTITUDE.stop - 1, POSITION.stop - 1, VELOCITY.stop - 1
 
 
@@ -83,17 +85,32 @@ class Block:
     parameters: tuple[str, ...]  # for each entry, the setting that scales its process noise, or empty
 
 
+@dataclass(frozen=True)
+class Jump:
+    """A sudden change of some states, all by one amount, which may happen in any step."""
+
+    name: str
+    place: slice
+    sigma: float  # of the amount
+    per_s: float  # how often it happens
+    cycle: float = 0.0  # if not 0, the amount is usually a whole number of these
+
+
 class Layout:
-    """Where each block lies."""
+    """Where each block lies, and which jumps there may be."""
 
     def __init__(self) -> None:
         self.blocks: list[Block] = []
+        self.jumps: list[Jump] = []
         self.size = INERTIAL
+        # For each state, the setting that scales its process noise, or empty.
+        self.parameters = ["imu.gyro_noise_scale"] * 3 + [""] * 3 + ["imu.accel_noise_scale"] * 3 + [""] * 6
         self._sigma, self._walk, self._per_s = np.zeros((3, INERTIAL))
 
     def add(self, block: Block) -> None:
         self.blocks.append(block)
         self.size = block.place.stop
+        self.parameters += block.parameters
         self._sigma, self._walk = np.r_[self._sigma, block.sigma], np.r_[self._walk, block.walk]
         self._per_s = np.r_[self._per_s, np.full(len(block.sigma), 1 / block.time_constant_s)]
 
@@ -105,6 +122,23 @@ class Layout:
         """The share of each state that is left after `dt_s`, and the variance that it gains."""
         decay = np.exp(-dt_s * self._per_s)
         return decay, self._sigma**2 * (1 - decay**2) + self._walk**2 * dt_s
+
+    @cached_property
+    def named_directions(self) -> np.ndarray:
+        """Picks out the states whose process noise a setting scales."""
+        return np.eye(self.size)[[bool(name) for name in self.parameters]]
+
+    @cached_property
+    def jump_directions(self) -> np.ndarray:
+        directions = np.zeros((len(self.jumps), self.size))
+        for direction, jump in zip(directions, self.jumps, strict=True):
+            direction[jump.place] = 1
+        return directions
+
+    @cached_property
+    def jump_figures(self) -> np.ndarray:
+        """The sigma, the rate and the cycle of each jump, as three rows."""
+        return np.array([(jump.sigma, jump.per_s, jump.cycle) for jump in self.jumps]).T
 
     @property
     def lasting(self) -> np.ndarray:

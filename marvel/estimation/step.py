@@ -1,17 +1,15 @@
-"""One step from a state to the next: its process model and its measurements. Both solvers work on these."""
+"""One step from a state to the next: its process model, its measurements, and what was decided about them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from marvel.estimation.innovation import weigh
 from marvel.estimation.parameters import Gated
+from marvel.estimation.robust import weigh
+from marvel.estimation.sensors.imu.motion import Motion
 from marvel.estimation.state import INERTIAL, Belief, Layout, Point
-
-if TYPE_CHECKING:
-    from marvel.estimation.sensors.imu.motion import Motion
 
 # Gives prediction less measurement, and its Jacobian by the error vector.
 Measurement = Callable[[Point], tuple[np.ndarray, np.ndarray]]
@@ -22,44 +20,41 @@ class Factor:
     """Rows of one sensor, with independent noise."""
 
     measure: Measurement
+    linearised: tuple[np.ndarray, np.ndarray]  # what `measure` gives at the prediction
     sigma: np.ndarray
-    weights: np.ndarray  # as the innovation test left them
-    gate: Gated | None
-    parameters: Sequence[str]  # for each row, the setting that scales its noise; or none at all
-    cycles: np.ndarray | None = None  # for each row, a length of which it may be out by any multiple
-    slipped: np.ndarray | float = 0.0  # those multiples, to be taken off the residual
-
-
-@dataclass
-class Jump:
-    """Some states may have moved along `direction`, by an unknown amount."""
-
-    direction: np.ndarray
-    sigma: float  # 0 once it is known to be `amount`
-    cycle: float = 0.0  # if not 0, the amount is a whole number of these
-    repaired: bool = False  # in flight it was taken as known, and left out
-    amount: float = 0.0
+    gate: Gated
+    parameters: Sequence[str]  # for each row, the setting that scales its noise, or empty
+    extra: np.ndarray  # variance of each row, by which it is taken for an outlier
+    sigmas: np.ndarray  # by which each row missed when it came
+    cost: float  # the negative log likelihood when it came
+    lean: float  # the share of a positive residual that counts as a miss
+    unreliable: int = 0  # so many last rows go wrong for seconds by themselves, so they are no sign of a jump
 
 
 class Step:
     """Sensors first shape `transition`, `shift` and `noise`; then, once it is predicted, they measure.
 
-    The model is `x' = transition @ carry(x) + shift + noise`, where `carry` is the IMU's motion.
+    The model is `x' = transition @ carry(x) + shift + noise + jumps`, where `carry` is the IMU's motion.
     """
 
-    def __init__(self, before: Belief, motion: "Motion", layout: Layout) -> None:
-        self.before, self.motion = before, motion
+    def __init__(self, before: Belief, motion: Motion, layout: Layout, levels: Mapping[str, float]) -> None:
+        self.before, self.motion, self.layout, self.levels = before, motion, layout, levels
         self.since_s, self.t_s, self.dt_s = before.t_s, motion.end_s, motion.end_s - before.t_s
         self.carried, self._inertial = motion.carry(before.point)
         decay, variance = layout.drift(self.dt_s)
         self.transition, self.noise, self.shift = np.diag(decay), np.diag(variance), np.zeros(layout.size)
-        self.predicted = before
+        self.predicted, self.jacobian = before, self.transition
         self.factors: list[Factor] = []
-        self.linearised: list[tuple[np.ndarray, np.ndarray]] = []  # each factor, at the prediction
-        self.jumps: list[Jump] = []
-        # Each gives the Jacobian of the error about a corrected point, by that about the predicted one.
-        self.resets: list[Callable[[Point, Point], np.ndarray]] = []
-        self.revised_s = np.inf  # a sensor may ask that all steps from this time on be taken again
+        # The layout's jumps: where each one points, and its odds before the measurements are seen.
+        self.directions, self.odds = layout.jump_directions.copy(), layout.jump_figures[1] * self.dt_s
+        # What was decided: each jump's known amount, and the variance of what is not known.
+        self.amounts, self.variances = np.zeros((2, len(self.odds)))
+        # Moves the covariance from one linearisation point to the next, where a sensor needs that.
+        self.transport: Callable[[Point, Point], np.ndarray] | None = None
+        self.held = False  # whether an observation held the position
+        self.cost = 0.0  # the negative log likelihood of the observations
+        self.missed_share = np.nan  # of their rows, beyond the gate
+        self.has_taught = False  # whether the noise levels have learnt from it
 
     def decay(self, place: slice, kept: np.ndarray | float, variance: np.ndarray | float) -> None:
         """Let each of some states keep a share of itself, and gain a variance."""
@@ -67,50 +62,48 @@ class Step:
         diagonal = slice(place.start * step, place.stop * step, step)
         self.transition.ravel()[diagonal], self.noise.ravel()[diagonal] = kept, variance
 
-    def reset(self, place: slice, mean: np.ndarray | float, sigma: np.ndarray | float) -> None:
+    def reset(self, place: slice, mean: float, sigma: ArrayLike) -> None:
         """Forget some states, and give them a new prior."""
         self.decay(place, 0.0, np.square(sigma))
         self.shift[place] = mean
 
     def predict(self) -> None:
         by_inertial = self.transition[:, :INERTIAL]
-        self.noise += by_inertial @ self.motion.noise() @ by_inertial.T
-        point, jacobian = self._complete(self.carried, self._inertial)
-        self.predicted = Belief(self.t_s, point, jacobian @ self.before.cov @ jacobian.T + self.noise)
+        self.noise += by_inertial @ self.motion.noise(self.carried.rotation) @ by_inertial.T
+        point, self.jacobian = self._complete(self.carried, self._inertial)
+        cov = self.jacobian @ self.before.cov @ self.jacobian.T + self.noise
+        self.predicted = Belief(self.t_s, point, cov)
 
     def carry(self, point: Point) -> tuple[Point, np.ndarray]:
         """The process model and its Jacobian, from any point."""
+        if point is self.before.point:
+            return self.predicted.point, self.jacobian
         return self._complete(*self.motion.carry(point))
 
-    def jump(self, place: slice | int, sigma: float, cycle: float = 0.0, repaired: bool = False) -> None:
-        """Let some states move together. For `cycle` and `repaired`, see Jump."""
-        direction = np.zeros(len(self.shift))
-        direction[place] = 1
-        self.jumps.append(Jump(direction, sigma, cycle, repaired))
-        if not repaired:
-            self.predicted.cov[:] += sigma**2 * np.outer(direction, direction)
+    def expect(self, jump: int, odds: float) -> None:
+        """A sensor has reason to expect this jump now. It is allowed for until the window decides."""
+        self.odds[jump], self.variances[jump] = odds, self.layout.jumps[jump].sigma ** 2
+        self.predicted.cov[:] += self.variances[jump] * np.outer(self.directions[jump], self.directions[jump])
 
     def add(
         self,
         measure: Measurement,
         sigma: np.ndarray | float,
-        gate: Gated | None = None,
+        gate: Gated,
         parameters: Sequence[str] = (),
         linearised: tuple[np.ndarray, np.ndarray] | None = None,
+        lean: float = 1.0,
     ) -> np.ndarray:
-        """Add a factor. Returns its innovations in standard deviations, or zeros if there is no gate.
+        """Add a factor. Returns by how many standard deviations each row misses.
 
         `linearised` is what `measure` gives at the prediction, if the caller has that already.
         """
-        residual, jacobian = linearised or measure(self.predicted.point)
+        residual, jacobian = linearised = linearised or measure(self.predicted.point)
         sigma = sigma + np.zeros(len(residual))
-        sigmas, weights = np.zeros(len(residual)), 1 / sigma
-        if gate:
-            sigmas, weights = weigh(
-                residual, (jacobian @ self.predicted.cov * jacobian).sum(axis=1), sigma, gate
-            )
-        self.factors.append(Factor(measure, sigma, weights, gate, parameters))
-        self.linearised.append((residual, jacobian))
+        cov = jacobian @ self.predicted.cov @ jacobian.T + np.diag(sigma**2)
+        sigmas, extra, cost = weigh(residual, cov, gate, lean)
+        names = parameters or [""] * len(sigma)
+        self.factors.append(Factor(measure, linearised, sigma, gate, names, extra, sigmas, cost, lean))
         return sigmas
 
     def rows(self, places: slice | int | np.ndarray) -> np.ndarray:

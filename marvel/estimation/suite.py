@@ -9,46 +9,67 @@ from marvel.estimation.memory import copied
 from marvel.estimation.onboard import Onboard
 from marvel.estimation.sensors import own
 from marvel.estimation.sensors.height.barometer import Barometer
-from marvel.estimation.sensors.height.monitor import HeightMonitor
+from marvel.estimation.sensors.height.height import Height
 from marvel.estimation.sensors.height.rangefinder import Rangefinder
+from marvel.estimation.sensors.imu.faults import ImuFaults
 from marvel.estimation.sensors.imu.motion import Motion
+from marvel.estimation.sensors.imu.search import HeadingSearch
 from marvel.estimation.sensors.origin import Origin
-from marvel.estimation.sensors.sensor import DISAGREE, Mount, Radio, Sensor
-from marvel.estimation.sensors.zero_velocity import quiet_gyro
+from marvel.estimation.sensors.sensor import Context, Mount, Radio, Sensor
 from marvel.estimation.settings import Settings
-from marvel.estimation.state import ACCEL_BIAS, GYRO_BIAS, Belief, Layout, Point
+from marvel.estimation.state import ORIGIN, Belief
 from marvel.estimation.step import Step
 from marvel.rig import Rig
 
 
 class Suite:
-    """`chosen` names the sensors beyond those on every vehicle. The first is the radio that starts it."""
+    """`chosen` names the sensors beyond those on every vehicle. The first is the method's radio."""
 
     def __init__(self, rig: Rig, settings: Settings, onboard: Onboard, chosen: Mapping[str, Any]) -> None:
-        self.rig, self.settings, self.onboard, self.imu = rig, settings, onboard, onboard.imu
-        self.layout = Layout()
-        self.origin = Origin("origin", None, self)
-        self.barometer = Barometer("barometer", settings.barometer, self)
-        self.rangefinder = Rangefinder("rangefinder", settings.rangefinder, self)
-        self.height = HeightMonitor("height", settings.height, self)
-        ours = [make(name, getattr(settings, name, None), self) for name, make in chosen.items()]
+        self.rig, self.settings, self.imu = rig, settings, onboard.imu
+        self.context = context = Context(rig, settings, onboard)
+        self.layout = context.layout
+        self.origin = Origin("origin", None, context)
+        assert self.origin.place == ORIGIN
+        self.imu_faults = ImuFaults("imu", settings.imu, context)
+        barometer = Barometer("barometer", settings.barometer, context)
+        rangefinder = Rangefinder("rangefinder", settings.rangefinder, context)
+        ours = [make(name, getattr(settings, name, None), context) for name, make in chosen.items()]
         self.radio: Radio = ours[0]
-        self.sensors: list[Sensor] = [self.origin, self.barometer, self.rangefinder, self.height, *ours]
+        context.lever, context.witnesses_imu = self.radio.lever, self.radio.witnesses_imu
+        self.height = Height(context, barometer, rangefinder, self.radio)
+        self.sensors: list[Sensor] = [
+            self.origin,
+            barometer,
+            rangefinder,
+            self.height,
+            self.imu_faults,
+            *ours,
+        ]
+        self.sensors.append(HeadingSearch("search", None, context))
         for name, spec in settings.sensors.items():
             sensor_class, params = own.load(name, spec)
-            self.sensors.append(sensor_class(name, params, self))
+            self.sensors.append(sensor_class(name, params, context))
         self._mount: tuple[Belief, Mount] | None = None
-        self._quiet: tuple[float, np.ndarray | None] = (np.nan, None)
 
-    def step(self, before: Belief, t_s: float, observations: Mapping[str, Any]) -> tuple[Step, bool]:
-        """The step to `t_s`, and whether any of its observations held the position."""
-        step = Step(before, Motion(self.imu, before.t_s, before.point.bias).until(t_s), self.layout)
+    def step(self, before: Belief, t_s: float, observations: Mapping[str, Any]) -> Step:
+        levels, self.context.mount = self.context.levels, self.mount(before)
+        step = Step(
+            before, Motion(self.imu, before.t_s, before.point, levels).until(t_s), self.layout, levels
+        )
         for sensor in self.sensors:
             sensor.memory = copied(sensor.memory)
             sensor.predict(step, observations.get(sensor.name))
         step.predict()
-        held = [sensor.observe(step, observations.get(sensor.name)) for sensor in self.sensors]
-        return step, any(held)
+        for sensor in self.sensors:
+            observation, known = observations.get(sensor.name), len(step.factors)
+            step.held |= sensor.observe(step, observation)
+            for factor in step.factors[known:] if observation is not None else ():
+                step.cost += factor.cost * (t_s > self.context.search_s)
+                step.missed_share = np.fmin(
+                    step.missed_share, np.mean(factor.sigmas > factor.gate.gate_sigmas)
+                )
+        return step
 
     @property
     def memories(self) -> dict[str, Any]:
@@ -63,28 +84,25 @@ class Suite:
             self._mount = belief, self.radio.mount(belief)
         return self._mount[1]
 
-    def quiet_gyro(self, t_s: float) -> np.ndarray | None:
-        """The gyro's mean, if the IMU is as quiet as at rest with the rotors off."""
-        if self._quiet[0] != t_s:
-            params = self.settings.zero_velocity
-            limits = params.max_gyro_std_rad_s, params.max_accel_std_m_s2
-            self._quiet = t_s, quiet_gyro(self.imu, t_s, params.span_s, limits)
-        return self._quiet[1]
-
-    def plausible(self, point: Point) -> bool:
-        """Large biases are how a fit explains away an IMU with wrong axes or units."""
-        params, accel_m_s2 = self.settings.imu, point[ACCEL_BIAS]
-        if self.height.accel_is_off:
-            # Clipping takes some of the thrust away. On a slanted IMU, it also bends it.
-            return bool(np.linalg.norm(accel_m_s2) < params.max_clipping_m_s2)
-        accel_ok = all(abs(each) < params.max_accel_bias_m_s2 for each in accel_m_s2.tolist())
-        return accel_ok and all(abs(each) < params.max_gyro_bias_rad_s for each in point[GYRO_BIAS].tolist())
+    def origin_m(self, belief: Belief, first_m: np.ndarray) -> np.ndarray:
+        """The world's origin in the states' frame. `first_m` is the first position, in the radio's frame."""
+        if self.origin.memory.pinned and self.settings.origin == "first_tracked":
+            return belief.point[self.origin.place]
+        return self.radio.turn @ first_m
 
     def trouble(self, belief: Belief) -> str:
-        """Why the estimate cannot be believed, whatever its covariance says; or empty."""
-        found = next(filter(None, (sensor.trouble(belief) for sensor in self.sensors)), "")
-        return found or ("" if self.plausible(belief.point) else DISAGREE)
+        """Why the estimate cannot be used, whatever its covariance says; or empty."""
+        return next(filter(None, (sensor.trouble(belief) for sensor in self.sensors)), "")
 
-    def advice(self, belief: Belief) -> str:
-        advice = [sensor.advice(belief) for sensor in self.sensors] + [self.imu.advice(belief.t_s)]
-        return "; ".join(filter(None, advice))
+    def advice(self, belief: Belief) -> list[str]:
+        found = [each for sensor in (self.height, *self.sensors) for each in sensor.advice(belief)]
+        return list(dict.fromkeys(filter(None, [*found, self.radio.limit(belief)])))
+
+    def after_unseen(self, belief: Belief, elapsed_s: float) -> Belief:
+        """With the uncertainty of a time in which the height's sources may have jumped unnoticed.
+
+        The origin takes it. On the source's offset, it would let the radio pull the height.
+        """
+        cov, height = belief.cov.copy(), self.origin.place.stop - 1
+        cov[height, height] += self.height.unseen_m2(elapsed_s)
+        return Belief(belief.t_s, belief.point, cov)

@@ -1,31 +1,38 @@
-"""What ties each new estimate to the world that the first one began: the last seconds of sound tracking."""
+"""What ties each new estimate to the world that the first one began: the last seconds of healthy tracking."""
 
 from collections import deque
 
 import numpy as np
 
 from marvel.estimation.memory import copied
-from marvel.estimation.settings import Settings
-from marvel.estimation.solvers.fixed_lag import Node
 from marvel.estimation.state import HEIGHT, Belief
 from marvel.estimation.suite import Suite
+from marvel.estimation.window.chain import Node
+
+# An estimate may have gone wrong this long before that is noticed.
+DISTRUST_S = 2.0
+_UNSEEN_CLIMB_M = 4.0  # how far the vehicle may have climbed while it was lost
 
 
 class World:
     """Its oldest node is the one to go by: the newer ones may have been wrong before that showed."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._params = settings.start
+    def __init__(self) -> None:
         self._trusted: deque[Node] = deque()
+        self.first_m = np.full(3, np.nan)  # the first position that was published, in the radio's frame
 
     @property
     def has_begun(self) -> bool:
         return bool(self._trusted)
 
+    def place(self, position_m: np.ndarray) -> None:
+        if np.isnan(self.first_m[0]):
+            self.first_m[:] = position_m
+
     def trust(self, node: Node) -> None:
         if not self._trusted or node is not self._trusted[-1]:
             self._trusted.append(node)
-        while self._trusted[0].belief.t_s < node.belief.t_s - self._params.distrust_s:
+        while self._trusted[0].belief.t_s < node.belief.t_s - DISTRUST_S:
             self._trusted.popleft()
 
     def last(self, still_sound: bool) -> Node:
@@ -35,23 +42,16 @@ class World:
         """The prior of a new estimate: the origin, the mounting and the like last from the one before."""
         prior, lasting = suite.layout.prior(), suite.layout.lasting
         if not self._trusted:
-            return prior
-        node = self._trusted[0]
+            return suite.radio.with_rig(prior)
+        last = self._trusted[0]
         for sensor in suite.sensors:
-            sensor.inherit(copied(node.memories[sensor.name]))
+            sensor.inherit(copied(last.memories[sensor.name]))
         prior = prior.with_part(
-            lasting, node.belief.point.vector[lasting], node.belief.cov[np.ix_(lasting, lasting)]
+            lasting, last.belief.point.vector[lasting], last.belief.cov[np.ix_(lasting, lasting)]
         )
-        return suite.height.after_unseen(prior, now_s - node.belief.t_s)
-
-    def is_within_reach(self, prior: Belief) -> bool:
-        """A radio that has locked on to a reflection fits the IMU just as well, somewhere else."""
-        last, params = self._trusted[0].belief, self._params
-        speed_m_s = np.linalg.norm(last.point.velocity_m_s) + params.unseen_speed_m_s
-        apart_m = np.linalg.norm((prior.point.position_m - last.point.position_m)[:2])
-        return bool(apart_m < speed_m_s * (abs(prior.t_s - last.t_s) + params.every_s))
+        return suite.after_unseen(prior, now_s - last.belief.t_s)
 
     def at_last_height(self, prior: Belief) -> Belief:
         """For a start that cannot find the height."""
         height_m = self._trusted[0].belief.point.vector[HEIGHT]
-        return prior.with_part(np.array([HEIGHT]), height_m, np.array(self._params.unseen_climb_m**2))
+        return prior.with_part(np.array([HEIGHT]), height_m, np.array(_UNSEEN_CLIMB_M**2))

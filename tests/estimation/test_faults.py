@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 from marvel.actors.estimator import Estimator as EstimatorNode
 from marvel.cli.shipped import CONFIGS
 from marvel.errors import InputError
-from marvel.estimation import estimator
+from marvel.estimation import estimator, inbox
 from marvel.estimation.sensors.backscatter.factors import Sweep
 from marvel.estimation.series import KEEP_S
-from marvel.estimation.solvers import chain, fixed_lag
+from marvel.estimation.window import chain
 from marvel.graph.testing import Harness
 from marvel.messages import ImuBatch, Status
 from marvel.simulation.scenario import Scenario
@@ -31,7 +31,8 @@ def sigma_m(state):
 def test_standing_still_or_only_vibrating_it_names_the_motion_that_it_lacks(vibration):
     run = fly(motion="still", handheld_s=0, vibration=vibration, duration_s=6)
     assert run.statuses() == {Status.INITIALISING}
-    assert "move" in run.at(6).detail and np.isnan(run.at(6).position_m).all()
+    assert "move" in run.at(6).detail and not run.at(6).heading_ok
+    assert np.linalg.norm(run.at(6).position_m - run.at(2).position_m) < 1
 
 
 def test_already_flying_it_starts():
@@ -50,10 +51,10 @@ def test_clocks_far_apart_are_one_error_that_names_both():
 
 
 def test_fixes_wait_for_a_missing_imu_in_a_bounded_queue(monkeypatch):
-    monkeypatch.setattr(estimator, "MAX_WAITING", 20)
+    monkeypatch.setattr(inbox, "MAX_WAITING", 20)
     run = fly(imu=lambda batch: take(batch, slice(0)))
     assert "no IMU sample" in run.updates[-1].state.detail
-    assert max(len(each) for each in vars(run.estimator).values() if isinstance(each, deque)) == 20
+    assert max(len(each) for each in vars(run.estimator._inbox).values() if isinstance(each, deque)) == 20
 
 
 def test_the_uncertainty_does_not_depend_on_the_imus_rate():
@@ -111,15 +112,15 @@ def test_a_warning_counts_its_time_from_the_first_state(monkeypatch):
 
 
 def test_when_the_algebra_fails_it_rebuilds_announces_a_reset_and_tracks_on(monkeypatch):
-    update = fixed_lag.FixedLag._update
+    link = chain.link
 
-    def failing(self, step):
+    def failing(last, step, *rest):
         if 10 < step.t_s < 10.1:
             with chain.algebra():
                 np.linalg.cholesky(-np.eye(2))
-        return update(self, step)
+        return link(last, step, *rest)
 
-    monkeypatch.setattr(fixed_lag.FixedLag, "_update", failing)
+    monkeypatch.setattr(chain, "link", failing)
     node = Harness(EstimatorNode, {"rig": CONFIGS / "rigs" / "default.yaml"}, restarts=2)
     for tick, fix in samples(Scenario(duration_s=14, handheld_s=6))[1]:
         for port, message in {"baro": tick.baro, "imu": tick.imu, "fixes": fix}.items():

@@ -12,8 +12,8 @@ from tests.estimation.flights import fly
 
 def history(rate_hz, gyro, accel):
     """`gyro` and `accel` give the samples for an (n, 1) array of times."""
-    imu, times_s = ImuHistory(Imu(), Settings().imu), np.arange(3 * rate_hz) / rate_hz
-    imu.add(ImuBatch(3.0, times_s, gyro(times_s[:, None]) * np.ones(3), accel(times_s[:, None]) * np.ones(3)))
+    imu, times_s = ImuHistory(Imu(), Settings().imu), np.arange(5 * rate_hz) / rate_hz
+    imu.add(ImuBatch(5.0, times_s, gyro(times_s[:, None]) * np.ones(3), accel(times_s[:, None]) * np.ones(3)))
     return imu
 
 
@@ -26,18 +26,20 @@ def test_white_noise_is_measured_as_a_density(rate_hz):
 
     imu = history(rate_hz, white(0.005), white(0.1))
     assert np.sqrt(imu.measured(3.0)) == pytest.approx([0.005, 0.1], rel=0.25)
-    assert "noisier" in imu.advice(3.0) and not imu.clips(3.0).any()
+    assert ["noisier" in each for each in imu.advice(5.0)] == [True]
 
 
 def test_motion_and_a_rotors_tone_are_not_noise():
     imu = history(400, lambda t_s: 2 * np.sin(12 * t_s), lambda t_s: 3 * np.sin(2 * np.pi * 75 * t_s))
-    assert imu.advice(3.0) == "" and imu.densities(2.9, 3.0) == pytest.approx((1e-6, 1e-6, 4e-4))
+    assert imu.advice(3.0) == [] and imu.densities(2.9, 3.0) == pytest.approx((1e-6, 1e-6, 4e-4))
 
 
 def test_samples_at_the_end_of_the_range_are_named():
     imu = history(1000, np.sin, lambda t_s: np.minimum(9.8 + 45 * np.sin(1300 * t_s), 39.22))
-    assert imu.clips(3.0).tolist() == [False, True] and "accelerometer is clipping" in imu.advice(3.0)
-    assert imu.clipped_s == pytest.approx(3, abs=0.2)
+    assert [each.partition(":")[0] for each in imu.advice(3.0) if "clip" in each] == [
+        "the accelerometer is clipping"
+    ]
+    assert imu.clipped_s == pytest.approx(5, abs=0.2)
 
 
 def test_a_corrupt_first_stamp_does_not_block_the_rest():

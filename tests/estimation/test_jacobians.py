@@ -1,4 +1,4 @@
-"""Every Jacobian of the backscatter model, the IMU and the start, against central differences."""
+"""Every Jacobian of the backscatter model and the IMU, against central differences."""
 
 import numpy as np
 import pytest
@@ -7,8 +7,6 @@ from marvel.cli.shipped import CONFIGS
 from marvel.estimation.rotations import exp
 from marvel.estimation.sensors.backscatter.factors import Sight, Sweep, keep_unobservable
 from marvel.estimation.sensors.imu.motion import Motion
-from marvel.estimation.start.backscatter_data import StartData
-from marvel.estimation.start.backscatter_fit import MOUNT, StartFit
 from marvel.estimation.state import HEADING, INERTIAL, POSITION, Point
 from marvel.graph.spec.validation import load_model
 from marvel.rig import Rig
@@ -28,7 +26,6 @@ def suite():
     suite = suite_of()
     for tick, _ in flight()[1][:30]:
         suite.imu.add(tick.imu)
-        suite.onboard.add_baro(tick.baro)
     return suite
 
 
@@ -52,35 +49,17 @@ def test_what_the_carriers_cannot_see_stays_unseen_after_a_correction(suite):
     unseen = np.zeros(size)  # the IMU turns about z, and the mount turns back
     unseen[HEADING], unseen[mount] = 1, np.cross(before[mount].reshape(-1, 3), before.rotation[2]).ravel()
     assert np.abs(sight(before)[1] @ unseen).max() < 1e-12 < 0.01 < np.abs(sight(after)[1] @ unseen).max()
-    moved = keep_unobservable(before, after, suite.origin.place, mount) @ unseen
+    moved = keep_unobservable(before, after, mount) @ unseen
     assert np.abs(sight(after)[1] @ moved).max() < 1e-12
 
 
 def test_carrying_a_point_forward(suite):
     point = random_point(INERTIAL, 0)
-    motion = Motion(suite.imu, 2.0, point.bias).until(2.1)
+    motion = Motion(suite.imu, 2.0, point, {}).until(2.1)
     after = motion.carry(point)[0]
 
     def measure(start):
         carried, jacobian = motion.carry(start)
         return carried.error_from(after), jacobian
 
-    # It takes the force as steady over the step, which the rotors' vibration is not.
-    check_jacobian(measure, point, tolerance=5e-3)
-
-
-def test_the_start_fit(suite):
-    """Its Jacobian leaves out the small terms that the time offset multiplies, so that is zero here."""
-    epochs, geometry = [(fix.epoch_s, fix) for _, fix in flight()[1][1:30]], suite.radio.geometry
-    data = StartData(suite, geometry, epochs, np.zeros((len(epochs), 4), bool), with_heights=True)
-    fit = StartFit(data, geometry, suite.imu)
-    point = random_point(MOUNT.start + 9, 1)
-    point.vector[9 : MOUNT.start] = 0
-    steps = 1e-6 * np.eye(len(point.vector))
-    points = [point, *map(point.moved_by, steps), *map(point.moved_by, -steps)]
-    residuals, jacobians, *_ = fit.evaluate(
-        np.array([each.rotation for each in points]), np.array([each.vector for each in points]), exact=True
-    )
-    numerical = np.subtract(*np.split(residuals[1:], 2)).T / 2e-6
-    # It integrates by the midpoint rule from epoch to epoch, which is good to a percent or so.
-    assert (np.linalg.norm(jacobians[0] - numerical, axis=0) < 0.02 * np.linalg.norm(numerical, axis=0)).all()
+    check_jacobian(measure, point)

@@ -95,6 +95,58 @@ def test_a_sensor_is_found_in_a_file_and_its_states_are_reported(tmp_path):
         node.feed("observations", [api.Observation(9.0, "sped", 9.0, np.zeros(3))])
 
 
+class Beacon(api.Sensor):
+    """The position, as GNSS or motion capture gives it."""
+
+    holds_position = True
+
+    def residual(self, point, values):
+        return point.position_m - values
+
+    def noise(self, values):
+        return 0.03
+
+
+class Polar(Beacon):
+    """A sensor that says itself where it is, since a search from the origin could not find that."""
+
+    def residual(self, point, values):
+        return np.exp(point.position_m / 20) - values
+
+    def noise(self, values):
+        return 0.002
+
+    def locate(self, readings):
+        return 20 * np.log(readings[0]), 1.0
+
+
+@pytest.mark.parametrize(("sensor", "reads"), [(Beacon, lambda m: m), (Polar, lambda m: np.exp(m / 20))])
+def test_a_users_sensor_starts_the_estimate_with_no_radio(sensor, reads):
+    times_s = np.arange(0.13, 14, 0.2)
+    places_m = flight()[0].vehicle.imu_poses(times_s).position_m
+    places_m = places_m + np.random.default_rng(0).normal(0, 0.02, places_m.shape)
+    own = [api.Observation(t_s, "own", t_s, reads(row)) for t_s, row in zip(times_s, places_m, strict=True)]
+    states, scored = estimate(own, sensors={"own": {"type": sensor}})
+    assert states[-1].status == "tracking" and scored.pinned.position_max_m < 0.3
+    assert scored.pinned.attitude_mean_deg < 5
+
+
+def test_a_sensor_that_cannot_give_a_position_does_not_start():
+    own = speeds(flight()[0], np.arange(0.13, 5, 0.2), late_s=0)
+    assert np.isnan(estimate(own, sensors={"speed": {"type": Speedometer}})[0][-1].position_m).all()
+
+
+def test_a_retired_parameter_is_accepted_and_named_once():
+    settings = {"rig": RIG_FILE, "height": {"hindsight_s": 1}, "start": {"rival_cost": 3, "surveyed_m": 0.1}}
+    node = Harness(EstimatorNode, settings, connected=["imu", "fixes"])
+    for tick, fix in flight()[1][:5]:
+        node.feed("imu", tick.imu)
+        node.feed("fixes", fix)
+    assert [each.partition(": ")[2] for each in node.warnings] == ["height.hindsight_s, start.rival_cost"]
+    with pytest.warns(UserWarning, match="no longer have any effect.*barometer.wash_m$"):
+        estimate([], barometer={"wash_m": 1})
+
+
 def test_a_bug_in_a_users_sensor_is_a_traceback():
     simulation, ticks = flight()
     observations = [fix for _, fix in ticks] + speeds(simulation, np.array([5.0]), 0)
@@ -127,10 +179,13 @@ def test_every_parameter_has_help_and_is_read_somewhere():
     source = "".join(
         path.read_text()
         for path in (CONFIGS.parent / "estimation").rglob("*.py")
-        if path.stem != "parameters"
+        if path.stem not in ("parameters", "retired")
     )
     sections = [type(value) for _, value in Settings() if isinstance(value, BaseModel)]
-    for name, field in (each for section in sections for each in section.model_fields.items()):
+    fields = [each for section in sections for each in section.model_fields.items()]
+    live = [(name, field) for name, field in fields if not field.json_schema_extra]
+    assert len(live) + len(Settings.model_fields) - len(sections) <= 80
+    for name, field in live:
         # The multipath's sizes and lengths are read by the name of their kind.
         stem = re.sub(r"(_length_m|_m|_spreads)$", "", name)
         assert field.description and (f".{name}" in source or f'"{stem}"' in source), name

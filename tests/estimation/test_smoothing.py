@@ -9,7 +9,6 @@ from marvel.actors.smoother import Smoother
 from marvel.cli.graph_file import catalogue
 from marvel.cli.shipped import CONFIGS
 from marvel.estimation.smoothing import smooth
-from marvel.estimation.solvers import chain
 from marvel.evaluation.score import score
 from marvel.evaluation.trajectory import Track
 from marvel.graph.spec.loader import load_graph
@@ -18,16 +17,6 @@ from marvel.messages import Status
 from tests.estimation.flights import flight, fly
 
 QUICK = {"smoothing": {"iterations": 2}}
-
-
-def test_both_solvers_agree_on_the_newest_state():
-    nodes = fly(manual=True).estimator.spells[-1].timeline.solver.nodes
-    steps, points = [node.step for node in nodes[1:]], [node.belief.point for node in nodes]
-    points = chain.solve(nodes[0].belief, steps, points).points
-    solution, newest = chain.solve(nodes[0].belief, steps, points), nodes[-1].belief
-    sigma = np.sqrt(newest.cov.diagonal())
-    assert np.abs(solution.points[-1].error_from(newest.point) / sigma).max() < 0.5
-    assert np.sqrt(solution.last_cov().diagonal()) == pytest.approx(sigma, rel=0.2)
 
 
 def test_hindsight_bridges_an_outage_and_finds_the_cycles_that_were_lost():
@@ -43,17 +32,15 @@ def test_hindsight_bridges_an_outage_and_finds_the_cycles_that_were_lost():
     assert smoothed.states[0].position_m == pytest.approx(0, abs=1e-3)
 
 
-def test_a_slip_that_was_repaired_wrongly_in_flight_is_decided_again():
-    run = fly(keep_all=True, settings=QUICK)
+def test_a_slip_that_was_fixed_wrongly_in_flight_is_decided_again():
+    run = fly(keep_all=True)
     timeline = run.estimator.spells[-1].timeline
-    steps = [node.step for node in [*timeline.retired, *timeline.solver.nodes][90:]]
-    radio, cycle_m = timeline.suite.radio, timeline.suite.rig.carrier_m_per_cycle[2]
-    steps[0].jump(radio._ambiguities.start + 2, 0.5, cycle_m, repaired=True)
-    for step in steps:
-        for factor in (each for each in step.factors if each.cycles is not None):
-            factor.measure.measured[2] += cycle_m
+    steps = [node.step for node in [*timeline.retired, *timeline.window.nodes][90:]]
+    cycle_m = timeline.suite.rig.carrier_m_per_cycle[2]
+    for factor in (each for step in steps for each in step.factors if each.unreliable):
+        factor.measure.measured[2] += cycle_m
     smoothed = smooth(run.estimator.spells)
-    assert steps[0].jumps[-1].amount == pytest.approx(cycle_m) and smoothed.slips_changed == 1
+    assert steps[0].amounts.sum() == pytest.approx(cycle_m) and smoothed.slips_changed == 1
     assert score(Track.from_states(smoothed.states), run.truth).best_fit.position_mean_m < 0.15
 
 

@@ -91,7 +91,7 @@ def test_rest_is_told_from_a_hover_a_turntable_and_a_smooth_ride(shake_m_s2, tur
     suite.imu.add(ImuBatch(1.0, np.arange(1, 101) / 100, gyro, accel + np.array([0, 0, 9.80665])))
     vector = np.zeros(suite.layout.size)
     vector[VELOCITY], vector[GYRO_BIAS] = (speed_m_s, 0, 0), (0, 0, 0.05)
-    step, _ = suite.step(Belief(0.9, Point(np.eye(3), vector), 0.002**2 * np.eye(len(vector))), 1.0, {})
+    step = suite.step(Belief(0.9, Point(np.eye(3), vector), 0.002**2 * np.eye(len(vector))), 1.0, {})
     assert any(len(factor.sigma) == 6 for factor in step.factors) == resting
 
 

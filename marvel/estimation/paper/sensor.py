@@ -9,15 +9,12 @@ from marvel.estimation.paper.sensing import PoseSensing
 from marvel.estimation.paper.statistics import MissStatistics
 from marvel.estimation.parameters import Gated
 from marvel.estimation.rotations import exp
-from marvel.estimation.sensors.sensor import DISAGREE, Mount, Radio
-from marvel.estimation.state import ATTITUDE, HEADING, Belief, Point
+from marvel.estimation.sensors.sensor import DISAGREE, Context, Mount, Radio
+from marvel.estimation.state import HEADING, Belief, Point
 from marvel.estimation.step import Step
-from marvel.estimation.suite import Suite
 from marvel.messages import Fix
 
 GATE = Gated(robust_sigmas=1.5, gate_sigmas=5.0)
-# An estimate is worth keeping while it has held the position this lately, and is this sure of its heading.
-HELD_WITHIN_S, MAX_HEADING_SIGMA_RAD = 2.0, 0.4
 # A heading that seemed this sure, and was then corrected by this much within this time, began far out.
 # What the window has marginalised about it is wrong, so only a fresh start helps.
 SURE_HEADING_RAD, MAX_CORRECTION_RAD, CORRECTION_MEMORY_S = 0.2, 0.4, 15.0
@@ -27,7 +24,6 @@ SURE_HEADING_RAD, MAX_CORRECTION_RAD, CORRECTION_MEMORY_S = 0.2, 0.4, 15.0
 class _Memory:
     first_imu_R_tags: np.ndarray = field(default_factory=lambda: np.eye(3))
     misses: MissStatistics = field(default_factory=MissStatistics)
-    held_s: float = -np.inf
     sure_rotation: np.ndarray | None = None  # as predicted for the last step, if its heading seemed sure
     correction_rad: float = 0.0
 
@@ -36,22 +32,17 @@ class PaperSensor(Radio):
     # Multipath bends the measured path in the same way on every lap, which no white noise stands for.
     heading_caution = 1.3
 
-    def __init__(self, name: str, params: None, suite: Suite, sensing: PoseSensing) -> None:
-        super().__init__(name, GATE, suite)
+    def __init__(self, name: str, params: None, context: Context, sensing: PoseSensing) -> None:
+        super().__init__(name, GATE, context)
         self._sensing = sensing
-        self._tx_antenna_m = np.array(suite.rig.terminal.tx_antenna_m)
+        self._tx_antenna_m = np.array(context.rig.terminal.tx_antenna_m)
         self.places = Places(*(self.declare(name, np.ones(3)) for name in Places._fields))
-        self.memory = _Memory()
+        self.lever, self.memory = self.places.lever, _Memory()
 
     def trouble(self, belief: Belief) -> str:
         if abs(self.memory.correction_rad) > MAX_CORRECTION_RAD:
             return "the heading has not settled"
         return DISAGREE if self.memory.misses.ran_off else ""
-
-    def is_sound(self, belief: Belief, now_s: float) -> bool:
-        """Whether it only needs more motion, so that a fresh start would throw away what it has learnt."""
-        sure = belief.sigma(ATTITUDE).max() < MAX_HEADING_SIGMA_RAD
-        return bool(sure and now_s - self.memory.held_s < HELD_WITHIN_S and not self.suite.trouble(belief))
 
     def mount(self, belief: Belief) -> Mount:
         _, lever, turn = self.places
@@ -72,7 +63,7 @@ class PaperSensor(Radio):
         features = fix and self._sensing(fix, rate_m_s)
         if not features:
             return False
-        gyro_rad_s = self.suite.imu.mean_gyro(belief.t_s, self.suite.rig.sweep_s / 2)
+        gyro_rad_s = self.context.onboard.imu.mean_gyro(belief.t_s, self.context.rig.sweep_s / 2)
         known = self.places, memory.first_imu_R_tags, self._tx_antenna_m, gyro_rad_s
         measured = np.r_[features.range_m, features.angle_rad, features.rotational_shift_rad_s]
         present = np.isfinite(measured)
@@ -83,11 +74,9 @@ class PaperSensor(Radio):
 
         linearised = measure(belief.point)
         sigmas = step.add(measure, memory.misses.sigmas, GATE, linearised=linearised)
+        step.factors[-1].unreliable = len(sigmas)
         memory.misses.add(linearised[0], present)
-        held = bool(sigmas[:2].max() < GATE.gate_sigmas)
-        if held:
-            memory.held_s = belief.t_s
-        return held
+        return bool(sigmas[:2].max() < GATE.gate_sigmas)
 
     def _follow_corrections(self, step: Step) -> None:
         memory = self.memory

@@ -1,5 +1,7 @@
 """Starting the paper's method: by its two linear systems, or from a pose measured by hand."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -7,10 +9,10 @@ from marvel.estimation.paper.extrinsic import LEVEL_SIGMA_RAD, extrinsic_rotatio
 from marvel.estimation.paper.linear_start import LinearStart, linear_start
 from marvel.estimation.paper.sensing import Features, PoseSensing
 from marvel.estimation.paper.sensor import PaperSensor
-from marvel.estimation.start.start import Observations, is_surveyed, since_last_gap
+from marvel.estimation.start.priors import Fresh, is_surveyed
 from marvel.estimation.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, INERTIAL, POSITION, VELOCITY, Belief
 from marvel.estimation.suite import Suite
-from marvel.estimation.timeline import Timeline
+from marvel.estimation.timeline import Event
 from marvel.messages import ImuBatch
 
 MIN_SPAN_S, MAX_FIX_GAP_S, MIN_FIXES = 6.0, 1.0, 20
@@ -29,20 +31,22 @@ NEEDS_MOTION = "too little motion to find the heading: move the vehicle sideways
 
 
 class PaperStart:
-    finds_height = False
-
     def __init__(self, sensing: PoseSensing) -> None:
         self._sensing = sensing
         self._sensed: dict[float, Features | None] = {}
 
     def __call__(
-        self, suite: Suite, prior: Belief, observations: Observations, now_s: float, running: Timeline | None
-    ) -> Belief | str:
-        self._suite, self._rig, self._lasting = suite, suite.rig, prior
-        rig, radio = suite.rig, running and running.suite.radio
-        if running and isinstance(radio, PaperSensor) and radio.is_sound(running.belief, now_s):
-            return NEEDS_MOTION
+        self, fresh: Fresh, events: Sequence[Event], now_s: float, back_s: float
+    ) -> list[tuple[Suite, Belief]] | str:
+        self._suite, self._lasting = fresh()
+        self._rig = self._suite.rig
+        found = self._first_belief([event for event in events if event.sensor == "paper"], now_s)
+        return found if isinstance(found, str) else [(self._suite, found)]
+
+    def _first_belief(self, events: list[Event], now_s: float) -> Belief | str:
+        suite, rig = self._suite, self._rig
         if rig.start and rig.extrinsic and is_surveyed(suite, now_s):
+            suite.context.is_surveyed = True
             vector, sigma = self._prior()
             vector[POSITION], vector[VELOCITY] = rig.start.position_m, rig.start.velocity_m_s
             sigma[ATTITUDE], sigma[VELOCITY] = MANUAL_SIGMA_RAD, 0.05
@@ -50,9 +54,12 @@ class PaperStart:
             rotations = (Rotation.from_quat(given.quat_xyzw) for given in (rig.start, rig.extrinsic))
             return self._belief(rig.radio_start_s, vector, sigma, *rotations)
 
-        self._sensed = {t_s: self._sensed.get(t_s) or self._sensing(fix) for t_s, fix in observations}
+        self._sensed = {t_s: self._sensed.get(t_s) or self._sensing(fix) for t_s, _, fix in events}
         features = [each for each in self._sensed.values() if each and np.isfinite(each.range_m)]
-        features = features[since_last_gap([*(each.epoch_s for each in features), now_s], MAX_FIX_GAP_S) :]
+        gaps = np.flatnonzero(
+            np.diff([*(each.epoch_s for each in features), events[-1].t_s if events else 0]) > MAX_FIX_GAP_S
+        )
+        features = features[gaps[-1] + 1 :] if len(gaps) else features
         if len(features) < MIN_FIXES or features[-1].epoch_s - features[0].epoch_s < MIN_SPAN_S:
             return f"too few radio fixes: {MIN_SPAN_S:g} s without a gap are needed"
         return self._online(features)
@@ -86,7 +93,7 @@ class PaperStart:
         places_m = np.array([each.range_m * np.exp(1j * each.angle_rad) for each in features])
         scatter_m = np.median(np.abs(np.diff(places_m, 2))) / 3
         sigma_m = max(FIX_INFLATION * float(scatter_m), LEAST_FIX_SIGMA_M)
-        baro_s, altitudes_m = self._suite.onboard.altitudes_m.within(times_s[0], times_s[-1])
+        baro_s, altitudes_m = self._suite.context.onboard.altitudes_m.within(times_s[0], times_s[-1])
         if len(baro_s) < MIN_SPAN_S:
             height_m, height_sigma_m = np.zeros_like(times_s), UNMEASURED_HEIGHT_SIGMA_M
         else:

@@ -13,11 +13,14 @@ from marvel.estimation.sensors.sensor import Builtin
 from marvel.estimation.state import POSITION
 from marvel.estimation.step import Step
 
+# How far the vehicle is taken to fly before it has, and the distance over which its position's error changes.
+_PATH_RADIUS_M, _ERROR_LENGTH_M = 2.0, 2.5
+
 
 @dataclass
 class _Memory:
-    placed: bool = False  # until the world begins, at the start's first position
     pinned: bool = False
+    pinned_m: np.ndarray = field(default_factory=lambda: np.zeros(3))  # as it was estimated then
     flown_s: float = 0.0
     moments_m2_s: np.ndarray = field(
         default_factory=lambda: np.zeros((2, 2))
@@ -32,10 +35,10 @@ class Origin(Builtin):
         self.memory = _Memory()
 
     def predict(self, step: Step, observation: Any) -> None:
-        if observation or not self.memory.placed:
+        if observation:
             step.decay(self.place, 0.0, 0.0)
             step.transition[self.place, POSITION] = np.eye(3)
-            self.memory = _Memory(placed=True, pinned=bool(observation))
+            self.memory = _Memory(pinned=True, pinned_m=step.carried.position_m)
         elif self.memory.pinned:
             away_m = (step.carried.position_m - step.carried[self.place])[:2]
             self.memory.flown_s += step.dt_s
@@ -46,10 +49,10 @@ class Origin(Builtin):
 
     def heading_variance_rad2(self, position_cov_m2: np.ndarray) -> float:
         """Of the world's heading, as the path flown so far defines it. docs/derivations.md derives this."""
-        memory, params = self.memory, self.suite.settings.status
+        memory = self.memory
         (xx, xy), (_, yy) = (memory.moments_m2_s / max(memory.flown_s, 1e-9)).tolist()
-        xx, yy = xx + params.path_radius_m**2 / 2, yy + params.path_radius_m**2 / 2
+        xx, yy = xx + _PATH_RADIUS_M**2 / 2, yy + _PATH_RADIUS_M**2 / 2
         (cov_xx, cov_xy), (_, cov_yy) = position_cov_m2[:2, :2].tolist()
         across_m4 = yy * cov_xx - 2 * xy * cov_xy + xx * cov_yy
-        patches = 1 + 2 * (xx + yy) ** 0.5 / params.error_length_m
+        patches = 1 + 2 * (xx + yy) ** 0.5 / _ERROR_LENGTH_M
         return float(across_m4 / (xx + yy) ** 2 / patches)

@@ -1,23 +1,39 @@
 """What every sensor is, a user's own included. See docs/sensors.md."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
 
 from marvel.estimation import rotations
+from marvel.estimation.onboard import Onboard
 from marvel.estimation.parameters import Gated
-from marvel.estimation.state import INERTIAL, Belief, Block, Point
+from marvel.estimation.settings import Settings
+from marvel.estimation.state import INERTIAL, POSITION, Belief, Block, Jump, Layout, Point
 from marvel.estimation.step import Step
-
-if TYPE_CHECKING:
-    from marvel.estimation.suite import Suite
+from marvel.estimation.window.levels import Habit
+from marvel.estimation.window.review import Found
+from marvel.rig import Rig
 
 DISAGREE = "the radio and the IMU disagree"
+KNOWN_MOUNT_RAD = 0.25  # the mounting counts as found once it is known this well
 _DIFFERENCE_STEP = 1e-6
+# A position that is less sure than this, horizontally, is too rough to start from.
+_ROUGH_M, _ANYWHERE_M = 5.0, 1e4
+
+
+class Guess(NamedTuple):
+    """A rough position in the states' frame."""
+
+    position_m: np.ndarray
+    sigma_m: np.ndarray
+    cost: float = 0.0  # how much less likely than the best guess it is, in natural logarithms
+    memory: Any = None  # for the sensor that made it, if that is part of the guess
 
 
 @dataclass(frozen=True)
@@ -33,6 +49,32 @@ class Mount:
         return rotations.quat_xyzw(self.imu_T_tags[:3, :3])
 
 
+@dataclass
+class Context:
+    """What the sensors of one estimate share."""
+
+    rig: Rig
+    settings: Settings
+    onboard: Onboard
+    layout: Layout = field(default_factory=Layout)
+    mount: Mount | None = None  # as it was known before the step under way
+    lever: slice = field(init=False)  # the states that hold the airframe's centre in the IMU's frame
+    witnesses_imu: bool = field(init=False)  # see Radio
+    is_surveyed: bool = False  # whether it began from the rig's `start`
+    height_ok: bool = False  # in the step under way
+    guess: Guess = field(default_factory=lambda: Guess(np.zeros(3), np.zeros(3)))  # that it began from
+    search_s: float = -np.inf  # if it is one of a start's hypotheses: from when it looks for the heading
+    has_heading: bool = False  # once the start has chosen it
+    # What the window has found. It is not wound back with time.
+    levels: dict[str, float] = field(default_factory=dict)  # by setting: a factor on its variance
+    habits: dict[str, Habit] = field(default_factory=dict)
+    found: list[Found] = field(default_factory=list)
+
+    @property
+    def is_searching(self) -> bool:
+        return self.search_s > -np.inf
+
+
 class Sensor:
     """Declares its states in `setup`, and gives its `residual` and `noise`.
 
@@ -45,8 +87,8 @@ class Sensor:
     # The parameter, if any, that `noise` is proportional to. `marvel smooth` then suggests its value.
     noise_parameter: ClassVar[str] = ""
 
-    def __init__(self, name: str, params: Any, suite: "Suite") -> None:
-        self.name, self.params, self.suite = name, params, suite
+    def __init__(self, name: str, params: Any, context: Context) -> None:
+        self.name, self.params, self._context = name, params, context
         self.memory: Any = SimpleNamespace()
         self._blocks: list[Block] = []
         self.setup()
@@ -65,7 +107,7 @@ class Sensor:
         parameters: tuple[str, ...] = (),
     ) -> slice:
         """Add states that begin at zero, one for each of `sigma`. Returns their place. See Block."""
-        sigma, layout = np.array(sigma, float).ravel(), self.suite.layout
+        sigma, layout = np.array(sigma, float).ravel(), self._context.layout
         walk = np.ones(len(sigma)) * np.array(walk, float)
         if not (np.isfinite(sigma + walk).all() and min(*sigma, *walk) >= 0 and time_constant_s > 0):
             raise ValueError(f"{self.name}.{name}: sigma, walk and time_constant_s must be positive")
@@ -84,6 +126,37 @@ class Sensor:
         """The standard deviation of each residual, or one for all."""
         raise NotImplementedError
 
+    def locate(self, readings: list[np.ndarray]) -> tuple[ArrayLike, ArrayLike] | None:
+        """A rough position and its sigma, from the `values` of the last second; or None.
+
+        By default it is the position that fits them best, if they leave no doubt of it.
+        """
+        if not self.holds_position:
+            return None
+
+        def misses(place_m: np.ndarray) -> np.ndarray:
+            point = self._context.layout.prior().point
+            point.vector[POSITION] = place_m
+            rows = [np.ravel(self.residual(point, each)) / np.ravel(self.noise(each)) for each in readings]
+            return np.concatenate([*rows, place_m / _ANYWHERE_M])
+
+        fit = least_squares(misses, np.array([0.3, 0.2, 0.1]), loss="soft_l1", max_nfev=50)
+        sigma_m = np.sqrt(len(readings) * np.linalg.inv(fit.jac.T @ fit.jac).diagonal())
+        return (fit.x, np.clip(sigma_m, 1.0, _ROUGH_M)) if sigma_m[:2].max() < _ROUGH_M else None
+
+    def guesses(self, observations: Sequence[Any]) -> list[Guess] | str:
+        """Where an estimate may start, going by the last second; or what is lacking."""
+        readings = [np.asarray(each.values, float) for each in observations]
+        readings = [each for each in readings if np.isfinite(each).all()]
+        if not (readings and (found := self.locate(readings))):
+            return ""
+        position_m, sigma_m = (np.array(each, float) * np.ones(3) for each in found)
+        if not (np.isfinite(position_m + sigma_m).all() and (sigma_m > 0).all()):
+            raise ValueError(
+                f"sensor '{self.name}' located {found}: give a finite position and a positive sigma"
+            )
+        return [Guess(position_m, sigma_m)]
+
     def predict(self, step: Step, observation: Any) -> None:
         """Shape the process model, where what was declared is not enough. `observation` may be None."""
 
@@ -96,12 +169,12 @@ class Sensor:
         if not (sigma > 0).all():
             raise ValueError(f"the noise of sensor '{self.name}' is {sigma}: it must be positive")
         linearised = self._differentiate(step.predicted.point, values)
-        parameters = [f"sensors.{self.name}.params.{self.noise_parameter}"] * len(linearised[0])
+        setting = self.noise_parameter and f"sensors.{self.name}.params.{self.noise_parameter}"
         sigmas = step.add(
             lambda point: self._differentiate(point, values),
-            sigma,
+            sigma * step.levels.get(setting, 1.0) ** 0.5,
             self.params,
-            parameters if self.noise_parameter else (),
+            [setting] * len(linearised[0]),
             linearised,
         )
         return self.holds_position and bool(sigmas.max() < self.params.gate_sigmas)
@@ -113,9 +186,9 @@ class Sensor:
         """Why the estimate cannot be believed, whatever its covariance says; or empty."""
         return ""
 
-    def advice(self, belief: Belief) -> str:
-        """What the user should know, though the pose is sound; or empty."""
-        return ""
+    def advice(self, belief: Belief) -> list[str]:
+        """What the user should know, though the pose can be used."""
+        return []
 
     def calibration(self, belief: Belief, origin_m: np.ndarray) -> dict[str, float | list[float]]:
         """Its entries of `Update.calibration`, with positions less `origin_m`."""
@@ -134,7 +207,32 @@ class Sensor:
 
 
 class Builtin(Sensor):
-    """One of ours, which names its own figures."""
+    """One of ours, which names its own figures and may declare jumps."""
+
+    def __init__(self, name: str, params: Any, context: Context) -> None:
+        self.context = context
+        super().__init__(name, params, context)
+
+    def declare_jump(
+        self, name: str, place: slice | int, sigma: float, per_s: float, cycle: float = 0.0
+    ) -> int:
+        """Returns its number. See Jump."""
+        jumps, place = self.context.layout.jumps, slice(place, place + 1) if isinstance(place, int) else place
+        jumps.append(Jump(f"{self.name}.{name}", place, sigma, per_s, cycle))
+        return len(jumps) - 1
+
+    def found(self, name: str, since_s: float) -> list[Found]:
+        """The jumps of this name that the window has found since then."""
+        return [
+            each for each in self.context.found if each.name == f"{self.name}.{name}" and each.t_s > since_s
+        ]
+
+    def level(self, setting: str) -> float:
+        """The factor by which the data have shown a noise to differ from this setting."""
+        return self.context.levels.get(f"{self.name}.{setting}", 1.0) ** 0.5
+
+    def guesses(self, observations: Sequence[Any]) -> list[Guess] | str:
+        return ""
 
     def observe(self, step: Step, observation: Any) -> bool:
         return False
@@ -144,14 +242,37 @@ class Builtin(Sensor):
 
 
 class Radio(Builtin):
-    """One that a start can begin from, and that learns where the airframe is on the IMU."""
+    """The sensor that a method is named for. It learns where the airframe is on the IMU."""
 
-    heading_caution = 1.0  # factor on the heading's stated sigma
+    # Factors on the stated sigmas of the heading and of the position, for errors with heavy tails.
+    heading_caution, caution = 1.0, (1.0, 1.0, 1.0)
+    # Whether it can show the IMU to be at fault. One whose own errors reach metres would blame it wrongly.
+    witnesses_imu = False
+    turn = np.eye(3)  # from the radio's own frame to that of the states
+    finds_height = False  # whether a fresh start knows the height in the frame of the one before
+    lever: slice  # the states that hold the airframe's centre in the IMU's frame
+    silence = "no radio fix has come yet"
+    # What to check if no start fits.
+    suspects = "the rig, the antenna cables, and the IMU's axes, units, bias and clock"
 
     def mount(self, belief: Belief) -> Mount:
         raise NotImplementedError
 
-    @property
-    def contradicts(self) -> bool:
-        """Whether its latest observations were at odds with the IMU."""
+    def with_rig(self, prior: Belief) -> Belief:
+        """A first start's prior, with what the rig says of this sensor's states."""
+        return prior
+
+    def reconsider(self, observations: Sequence[Any], belief: Belief) -> bool:
+        """True if a start must begin again, since these observations show its frame not to be level."""
         return False
+
+    def fault(self, observations: Sequence[Any]) -> str:
+        """What these observations show to be wrong with the radio itself; or empty."""
+        return ""
+
+    def holds_height(self, t_s: float) -> bool:
+        return False
+
+    def limit(self, belief: Belief) -> str:
+        """Why the geometry here holds the position poorly; or empty."""
+        return ""

@@ -1,1 +1,1 @@
-"""Finding the first state."""
+"""Finding the first estimate."""

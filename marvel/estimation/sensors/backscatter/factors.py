@@ -6,7 +6,7 @@ import numpy as np
 
 from marvel.estimation.rotations import skew
 from marvel.estimation.sensors.backscatter.geometry import Geometry
-from marvel.estimation.state import ATTITUDE, HEADING, POSITION, VELOCITY, Point
+from marvel.estimation.state import ATTITUDE, ORIGIN, POSITION, VELOCITY, Point
 
 _NEAREST_M = 1.0
 
@@ -56,7 +56,7 @@ class Sweep:
         return residual, self.mix @ jacobian.reshape(values.size, -1) + self.errors
 
 
-def keep_unobservable(before: Point, after: Point, origin: slice, mount: slice) -> np.ndarray:
+def keep_unobservable(before: Point, after: Point, mount: slice) -> np.ndarray:
     """The Jacobian that moves the covariance from one linearisation point to the next.
 
     The carriers cannot see two changes: the IMU turning one way while the mount turns back, and the whole
@@ -64,9 +64,14 @@ def keep_unobservable(before: Point, after: Point, origin: slice, mount: slice) 
     correction seems to show them to millimetres, and the heading is far surer than it should be.
     """
     moved = np.eye(len(after.vector))
-    turns_back = [skew(point[mount].reshape(-1, 3)) @ point.rotation[2] for point in (before, after)]
-    moved[mount, HEADING] = (turns_back[1] - turns_back[0]).ravel()
-    for place in (POSITION, origin):
+    back = after.rotation.T @ before.rotation
+    for start in range(mount.start, mount.stop, 3):
+        moved[start : start + 3, start : start + 3] = back
+    turned = skew(after[mount].reshape(-1, 3)) @ after.rotation.T
+    moved[mount, ATTITUDE] = (turned - back @ skew(before[mount].reshape(-1, 3)) @ before.rotation.T).reshape(
+        -1, 3
+    )
+    for place in (POSITION, ORIGIN):
         place_m = before[place]
         turn_by_error = skew(place_m) / max(place_m @ place_m, _NEAREST_M**2)
         moved[place, place] -= skew(after[place] - place_m) @ turn_by_error

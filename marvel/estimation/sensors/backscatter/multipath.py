@@ -16,7 +16,14 @@ from marvel.estimation.step import Step
 _MEAN_DIFFERENCE = 1.13  # between two draws of unit variance
 _MAX_SPREAD_STEP = 4.0
 _CARRIER_POWER = 0.75  # of the spread, with which the carrier's errors grow
-_LEAST_GAIN, _MOST_GAIN = 0.6, 1.4
+# The spread: at least, in the open, until it has been measured, and at most.
+_LEAST_SPREAD, _OPEN_SPREAD, _USUAL_SPREAD, _MOST_SPREAD = 0.008, 0.012, 0.02, 0.1
+_AVERAGED_SWEEPS = 33
+# The ground's reflection changes this much faster with height than with distance.
+CLIMB_WEIGHT = 15.0
+CREEP_M_S = 0.01  # the speed at which reflections change round a vehicle at rest
+# Swaying within this stays among the same reflections, so only a share of it counts as distance.
+_SWAY_M, _SWAY_SHARE = 0.15, 0.3
 
 
 def spread(cosines: np.ndarray) -> float:
@@ -29,29 +36,21 @@ def spread(cosines: np.ndarray) -> float:
 class Surroundings:
     """What has been learnt of the place."""
 
-    spread: float
-    impurity: float  # the share of the power that does not come by the direct path
-    slip_share: float = 0.0
+    spread: float = _USUAL_SPREAD
+    sweeps: int = 3  # that these figures stand for
     sway_centres_m: np.ndarray = field(default_factory=lambda: np.empty(0))  # one for each tag
 
-    def learn(
-        self, seen_spread: float, impurity: float, slip_share: float, params: BackscatterParameters
-    ) -> None:
+    def learn(self, seen_spread: float) -> None:
+        self.sweeps = min(self.sweeps + 1, _AVERAGED_SWEEPS)
         if np.isfinite(seen_spread):
             seen = min(seen_spread, _MAX_SPREAD_STEP * self.spread)
-            learnt = self.spread + (seen - self.spread) / params.spread_sweeps
-            self.spread = min(max(learnt, params.least_spread), params.most_spread)
-        if np.isfinite(impurity):
-            self.impurity += (impurity - self.impurity) / params.spread_sweeps
-        self.slip_share += (slip_share - self.slip_share) / params.slip_sweeps
+            learnt = self.spread + (seen - self.spread) / self.sweeps
+            self.spread = min(max(learnt, _LEAST_SPREAD), _MOST_SPREAD)
 
-    def carrier_scale(self, params: BackscatterParameters) -> float:
+    @property
+    def carrier_scale(self) -> float:
         """Of the carrier's errors: about 1 in the open and 2 to 3 among walls."""
-        return (self.spread / params.open_spread) ** _CARRIER_POWER * self.fade_scale(params)
-
-    def fade_scale(self, params: BackscatterParameters) -> float:
-        """Where carriers keep slipping, the direct path has faded and their errors are this much larger."""
-        return 1 + params.slip_gain * self.slip_share
+        return (self.spread / _OPEN_SPREAD) ** _CARRIER_POWER
 
 
 class Multipath:
@@ -75,36 +74,30 @@ class Multipath:
         self.effect[:tags, : tags + 1] = np.c_[np.eye(tags), np.ones(tags)]
         self.effect[tags:, tags + 1 :] = np.kron(np.eye(1 + cosines), [1, 1])
 
-    def sigmas(self, place: Surroundings) -> np.ndarray:
-        params, sigmas = self._params, self._sizes.copy()
-        sigmas[self._own] *= place.carrier_scale(params)
-        sigmas[self._common] *= place.fade_scale(params) ** 2
+    def sigmas(self, place: Surroundings, levels: np.ndarray | float = 1.0) -> np.ndarray:
+        params, sigmas = self._params, self._sizes * levels
+        sigmas[self._own] *= place.carrier_scale
         sigmas[self._fast] *= self._cosine_noise * place.spread
-        # Weak reflections can part the tags too, but it takes strong ones to bias them alike.
-        lasting = place.spread * min(max(place.impurity / params.usual_impurity, _LEAST_GAIN), _MOST_GAIN)
-        sigmas[self._slow] = (
-            sigmas[self._slow] * self._cosine_noise * lasting + self._upright * params.ground_cosine
-        )
+        # A wider array makes the tags agree more than it makes their shared error smaller.
+        sigmas[self._slow] *= self._cosine_noise**0.5 * place.spread
+        sigmas[self._slow] += self._upright * params.ground_cosine
         return sigmas
 
-    def drift(
-        self, step: Step, place: Surroundings, before_m: np.ndarray, after_m: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each bias's decay and new variance, as the tags go from one set of places to the next."""
-        params, moves_m = self._params, after_m - before_m
+    def kept(self, step: Step, place: Surroundings, before_m: np.ndarray, after_m: np.ndarray) -> np.ndarray:
+        """The share of each bias that is kept, as the tags go from one set of places to the next."""
+        moves_m = after_m - before_m
         pull_m = after_m - (place.sway_centres_m if len(place.sway_centres_m) else before_m)
-        stretch_m = np.maximum(_lengths(pull_m), params.sway_m)
-        place.sway_centres_m = after_m - pull_m * (params.sway_m / stretch_m)[:, None]
-        moved_m, crept_m = _lengths(moves_m), params.creep_m_s * step.dt_s
-        fresh_m = (1 - params.sway_share) * (stretch_m - params.sway_m) + params.sway_share * moved_m
+        stretch_m = np.maximum(_lengths(pull_m), _SWAY_M)
+        place.sway_centres_m = after_m - pull_m * (_SWAY_M / stretch_m)[:, None]
+        moved_m, crept_m = _lengths(moves_m), CREEP_M_S * step.dt_s
+        fresh_m = (1 - _SWAY_SHARE) * (stretch_m - _SWAY_M) + _SWAY_SHARE * moved_m
         distances_m = np.full(len(self._sizes), fresh_m.sum() / len(fresh_m) + crept_m)
         # The carrier's error turns with every centimetre, sway or not.
         distances_m[self._own] = moved_m + crept_m
-        climb_m = params.climb_weight * abs(moves_m[:, 2].sum()) / len(moves_m)
+        climb_m = CLIMB_WEIGHT * abs(moves_m[:, 2].sum()) / len(moves_m)
         distances_m[self._common] += climb_m
         distances_m[self._slow] += self._upright * climb_m
-        decay = np.exp(-distances_m / self._lengths_m)
-        return decay, self.sigmas(place) ** 2 * (1 - decay**2)
+        return np.exp(-distances_m / self._lengths_m)
 
 
 def _lengths(vectors: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The barometer, the rangefinder, and the vote on which of them to believe."""
+"""The barometer and the rangefinder."""

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from marvel.constants import GRAVITY_M_S2
-from marvel.estimation.parameters import ImuParameters
+from marvel.estimation.parameters import ImuParameters, ZeroVelocityParameters
 from marvel.estimation.rotations import skew
 from marvel.estimation.sensors.imu import noise
 from marvel.estimation.series import Series
@@ -18,6 +18,16 @@ _MEASURE_EVERY_S, _CLIPPING_SPAN_S = 0.1, 0.5
 # Across a longer gap, the samples at its ends say little of the motion.
 _LONG_GAP_S = 0.5
 _NO_TIME_S = 1e-7
+_NOISE_SPAN_S, _NEWEST_S, _NEWEST_SAMPLES = 2.0, 0.4, 16
+# Samples leave a gap if they are this far apart, and also this many times further than usual.
+_GAP_S, _GAP_SPACINGS = 0.035, 2.5
+# Errors of the motion that is guessed across a long gap. An aircraft's tilt stays bounded.
+_GAP_GYRO_RAD_S, _GAP_ACCEL_M_S2, _GAP_TILT_RAD = 0.5, 2.0, 0.25
+# Noise densities of the gyro and the accelerometer while their samples stand at the end of the range.
+_CLIPPED_DENSITIES = np.array([0.1, 0.3])
+# An IMU is named as noisy once it has been this many times over the rig's figure for this long in all.
+_NOISY_RATIO, _NOISY_S = 3.0, 3.0
+_QUIET_SPAN_S, _QUIET_SAMPLES = 0.6, 10
 # The gyro's and the accelerometer's: squared noise density, whether it clips, and the density to go by.
 _MEASURED, _CLIPS, _ASSUMED = slice(0, 2), slice(2, 4), slice(4, 6)
 
@@ -30,9 +40,12 @@ class ImuHistory:
         self.clipped_s = 0.0  # in all
         self._least = np.square([stated.gyro_noise_rad_s_sqrt_hz, stated.accel_noise_m_s2_sqrt_hz])
         self._scales = np.square([params.gyro_noise_scale, params.accel_noise_scale])
-        self._when_clipped = np.square(
-            [params.clipped_gyro_noise_rad_s_sqrt_hz, params.clipped_accel_noise_m_s2_sqrt_hz]
-        )
+        walks = [0, 0, 0, stated.accel_walk_m_s3_sqrt_hz, stated.gyro_walk_rad_s2_sqrt_hz]
+        self.bias_walks = np.diag(
+            np.repeat(walks, 3) ** 2
+        )  # what the inertial states' covariance gains a second
+        self.spacing_s = np.inf  # the usual time between samples
+        self._noisy_s = 0.0
         self._quality = Series(6)
         self._last_gap_s = -np.inf
 
@@ -44,7 +57,9 @@ class ImuHistory:
         if not len(times_s):
             return times_s
         edges_s = np.concatenate([previous_s, times_s])
-        after_gaps_s = edges_s[1:][edges_s[1:] - edges_s[:-1] > self.params.gap_s]
+        spacings_s = sorted(b - a for a, b in pairwise(self.samples.times_s[-20:].tolist()))
+        self.spacing_s = spacings_s[(len(spacings_s) - 1) // 2] if spacings_s else np.inf
+        after_gaps_s = edges_s[1:][edges_s[1:] - edges_s[:-1] > self._gap_s]
         if len(after_gaps_s):
             self.gaps, self._last_gap_s = self.gaps + len(after_gaps_s), after_gaps_s[-1]
         # At fixed times, so that the result does not depend on how the samples were batched.
@@ -88,30 +103,51 @@ class ImuHistory:
         """The squared noise densities that the gyro and the accelerometer showed up to `t_s`."""
         return self._quality_at(t_s)[_MEASURED]
 
-    def clips(self, t_s: float) -> np.ndarray:
-        """Whether the gyro and the accelerometer were at the end of their range just before `t_s`."""
-        return self._quality_at(t_s)[_CLIPS] > 0
+    def has_gap_after(self, t_s: float) -> bool:
+        return t_s < self._last_gap_s
 
     def densities(self, start_s: float, end_s: float) -> tuple[float, float, float]:
         """Squared noise densities of the tilt, the heading and the velocity over a span."""
-        params, (gyro, accel) = self.params, self._quality_at(end_s)[_ASSUMED].tolist()
+        gyro, accel = self._quality_at(end_s)[_ASSUMED].tolist()
         if start_s >= self._last_gap_s:
             return gyro, gyro, accel
         spacing_s = np.diff(self.samples.bracket(start_s, end_s)[0])
-        gaps_s = spacing_s[spacing_s > params.gap_s]
-        guessed_s = min(float(gaps_s @ gaps_s) / max(end_s - start_s, params.gap_s), gaps_s.max(initial=0))
-        turned = params.gap_gyro_sigma_rad_s**2 * guessed_s
-        tilted = min(turned, params.gap_tilt_sigma_rad**2 / max(guessed_s, params.gap_s))
-        return gyro + tilted, gyro + turned, accel + params.gap_accel_sigma_m_s2**2 * guessed_s
+        gaps_s = spacing_s[spacing_s > self._gap_s]
+        guessed_s = min(float(gaps_s @ gaps_s) / max(end_s - start_s, _GAP_S), gaps_s.max(initial=0))
+        # Across a short gap, the samples at its ends still say much of the motion.
+        guessed_s *= min(gaps_s.max(initial=0) / _LONG_GAP_S, 1) ** 2
+        turned = _GAP_GYRO_RAD_S**2 * guessed_s
+        tilted = min(turned, _GAP_TILT_RAD**2 / max(guessed_s, _GAP_S))
+        return gyro + tilted, gyro + turned, accel + _GAP_ACCEL_M_S2**2 * guessed_s
 
-    def advice(self, t_s: float) -> str:
-        quality = self._quality_at(t_s)
-        for name, clips in zip(("gyro", "accelerometer"), quality[_CLIPS].tolist(), strict=True):
-            if clips:
-                return f"the {name} is clipping: damp the IMU's mount, or widen its range"
-        if (quality[_MEASURED] > self.params.noisy_ratio**2 * self._least).any():
-            return "the IMU is far noisier than the rig states, which is allowed for: damp its mount"
-        return ""
+    def mean_force(self, start_s: float, end_s: float) -> np.ndarray:
+        rows = self.samples.bracket(start_s, end_s)[1]
+        return np.add.reduce(rows[:, 3:]) / len(rows)
+
+    def quiet_gyro(self, t_s: float, limits: ZeroVelocityParameters) -> np.ndarray | None:
+        """The gyro's mean just before `t_s`, if the IMU was as quiet as at rest with the rotors off."""
+        rows = self.samples.within(t_s - _QUIET_SPAN_S, t_s)[1]
+        if len(rows) < _QUIET_SAMPLES:
+            return None
+        mean = rows.sum(axis=0) / len(rows)
+        variances = (np.square(rows - mean).sum(axis=0) / len(rows)).tolist()
+        is_quiet = max(variances[:3]) < limits.max_gyro_std_rad_s**2
+        return mean[:3] if is_quiet and max(variances[3:]) < limits.max_accel_std_m_s2**2 else None
+
+    def advice(self, t_s: float) -> list[str]:
+        clips = zip(("gyro", "accelerometer"), self._quality_at(t_s)[_CLIPS].tolist(), strict=True)
+        found = [
+            f"the {name} is clipping: damp the IMU's mount, or widen its range"
+            for name, does in clips
+            if does
+        ]
+        if self._noisy_s > _NOISY_S:
+            found.append("the IMU is far noisier than the rig states, which is allowed for: damp its mount")
+        return found
+
+    @property
+    def _gap_s(self) -> float:
+        return max(_GAP_S, _GAP_SPACINGS * min(self.spacing_s, _LONG_GAP_S / 10))
 
     def _quality_at(self, t_s: float) -> np.ndarray:
         if not len(self._quality.times_s):
@@ -119,11 +155,15 @@ class ImuHistory:
         return self._quality.rows[max(int(self._quality.times_s.searchsorted(t_s, side="right")) - 1, 0)]
 
     def _measure(self, t_s: float) -> None:
-        times_s, rows = self.samples.within(t_s - self.params.noise_span_s, t_s)
+        times_s, rows = self.samples.within(t_s - _NOISE_SPAN_S, t_s)
         clips = noise.clipped(rows[times_s.searchsorted(t_s - _CLIPPING_SPAN_S) :])
         self.clipped_s += _MEASURE_EVERY_S * bool(clips.any())
-        self._quality.add(np.array([t_s]), self._judged(noise.densities(times_s, rows), clips)[None])
+        # Rotors start at once, so the newest samples count by themselves too.
+        newest = slice(min(times_s.searchsorted(t_s - _NEWEST_S), len(rows) - _NEWEST_SAMPLES), None)
+        measured = np.maximum(noise.densities(times_s, rows), noise.densities(times_s[newest], rows[newest]))
+        self._noisy_s += _MEASURE_EVERY_S * bool((measured > _NOISY_RATIO**2 * self._least).any())
+        self._quality.add(np.array([t_s]), self._judged(measured, clips)[None])
 
     def _judged(self, measured: np.ndarray, clips: np.ndarray) -> np.ndarray:
-        assumed = np.maximum(measured, self._least) * self._scales + clips * self._when_clipped
+        assumed = np.maximum(measured, self._least) * self._scales + clips * _CLIPPED_DENSITIES**2
         return np.concatenate([measured, clips, assumed])

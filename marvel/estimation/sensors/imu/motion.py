@@ -1,41 +1,35 @@
-"""Preintegrating a span of IMU samples, and carrying a state across it."""
+"""Preintegrating a span of IMU samples with GTSAM, and carrying a state across it."""
 
-import math
+from collections.abc import Mapping
 
 import gtsam
 import numpy as np
 
 from marvel.constants import GRAVITY_M_S2
-from marvel.estimation.rotations import skew
 from marvel.estimation.sensors.imu.history import ImuHistory
-from marvel.estimation.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, INERTIAL, POSITION, VELOCITY, Point
+from marvel.estimation.state import ACCEL_BIAS, GYRO_BIAS, INERTIAL, POSITION, VELOCITY, Point
 
-_MOVING = slice(POSITION.start, VELOCITY.stop)
-_FALLING = np.kron(np.eye(2), [0.0, 0.0, -GRAVITY_M_S2])
-# A gyro's bias tilts it little by little. The position and the velocity feel these shares of the last tilt.
-_MEAN_TILT = np.repeat([1 / 3, 1 / 2], 3)[:, None]
-_STILL, _BY_VELOCITY = np.eye(INERTIAL), np.zeros((INERTIAL, INERTIAL))
-_BY_VELOCITY[POSITION, VELOCITY] = np.eye(3)
-_RELATED = _BY_VELOCITY + _BY_VELOCITY.T
-# Only the preintegration's means are read, so its noise figures do not matter.
-_PARAMS = gtsam.PreintegrationParams.MakeSharedU(GRAVITY_M_S2)
-# For each inertial state, the setting that scales its process noise.
-PARAMETERS = ("imu.gyro_noise_scale",) * 3 + ("imu.accel_noise_scale",) * 6 + ("",) * 6
+_NAVIGATION = slice(0, VELOCITY.stop)
+_EYE, _STILL = np.eye(3), np.eye(INERTIAL)
 
 
 class Motion:
-    """The IMU's motion from `start_s` on. `bias` is the accelerometer's and then the gyro's."""
+    """The IMU's motion from the time of `start` on. `levels` may raise the IMU's noise."""
 
-    def __init__(self, imu: ImuHistory, start_s: float, bias: np.ndarray) -> None:
-        self._imu = imu
+    def __init__(self, imu: ImuHistory, start_s: float, start: Point, levels: Mapping[str, float]) -> None:
+        self._imu, self._up = imu, start.rotation[2]
+        self._levels = [levels.get(f"imu.{name}_noise_scale", 1.0) for name in ("gyro", "accel")]
         self.start_s = self.end_s = start_s
-        self.integral = gtsam.PreintegratedImuMeasurements(_PARAMS, _bias(bias))
-        self._from: tuple[Point, gtsam.NavState, gtsam.imuBias.ConstantBias] | None = None
+        self._params = gtsam.PreintegrationParams.MakeSharedU(GRAVITY_M_S2)
+        self._start, self._from = start, _for_gtsam(start)  # a forecast carries one point again and again
+        self.integral = gtsam.PreintegratedImuMeasurements(self._params, self._from[1])
 
     def until(self, end_s: float) -> "Motion":
         """Integrate on, if `end_s` has not been reached."""
         if end_s > self.end_s:
             lengths_s, gyro, accel = self._imu.steps(self.end_s, end_s)
+            if self.end_s == self.start_s or self._imu.has_gap_after(self.start_s):
+                self._set_noise(end_s, gyro, lengths_s.tolist())
             for row, length_s in enumerate(lengths_s.tolist()):
                 self.integral.integrateMeasurement(accel[row], gyro[row], length_s)
             self.end_s = end_s
@@ -43,36 +37,40 @@ class Motion:
 
     def carry(self, point: Point) -> tuple[Point, np.ndarray]:
         """The point at the span's end, and the Jacobian of its inertial states. Others stand still."""
-        dt_s, rotation = self.integral.deltaTij(), point.rotation
-        if not self._from or self._from[0] is not point:  # a forecast carries one point again and again
-            before = gtsam.NavState(gtsam.Rot3(rotation), point.position_m, point.velocity_m_s)
-            self._from = point, before, _bias(point.bias)
-        after = self.integral.predict(*self._from[1:])
-        turned, vector = after.attitude().matrix(), point.vector.copy()
+        before, bias, from_world = self._from if point is self._start else _for_gtsam(point)
+        by_state, by_bias = np.zeros((9, 9), order="F"), np.zeros((9, 6), order="F")
+        after = self.integral.predict(before, bias, by_state, by_bias)
+        turned, vector, jacobian = after.attitude().matrix(), point.vector.copy(), _STILL.copy()
         vector[POSITION], vector[VELOCITY] = after.position(), after.velocity()
+        jacobian[_NAVIGATION] = _to_world(turned) @ np.concatenate([by_state @ from_world, by_bias], axis=1)
+        return Point(turned, vector), jacobian
 
-        # Tilt acts on what the specific force has added to the position and to the velocity.
-        gained = vector[_MOVING] - point.vector[_MOVING] - np.dot((dt_s * dt_s / 2, dt_s), _FALLING)
-        gained[:3] -= point.velocity_m_s * dt_s
-        by_tilt, turned_s = skew(gained.reshape(2, 3)).reshape(6, 3), (rotation + turned) * (dt_s / 2)
-        step = _STILL + dt_s * _BY_VELOCITY
-        step[ATTITUDE, GYRO_BIAS] = step[VELOCITY, ACCEL_BIAS] = -turned_s
-        step[POSITION, ACCEL_BIAS] = turned_s * (-dt_s / 2)
-        step[_MOVING, ATTITUDE], step[_MOVING, GYRO_BIAS] = -by_tilt, by_tilt @ turned_s * _MEAN_TILT
-        return Point(turned, vector), step
-
-    def noise(self) -> np.ndarray:
+    def noise(self, end_rotation: np.ndarray) -> np.ndarray:
         """The covariance that the inertial states gain over the span."""
-        imu, dt_s = self._imu, self.end_s - self.start_s
-        tilt, heading, velocity = imu.densities(self.start_s, self.end_s)
-        turn_rad = self.integral.preintegrated()[:3].tolist()
-        by_scale = (imu.params.gyro_scale_error_sqrt_s * math.hypot(*turn_rad) / max(dt_s, 1e-6)) ** 2
-        per_s = [tilt + by_scale] * 2 + [heading + by_scale] + [velocity * dt_s**2 / 3] * 3 + [velocity] * 3
-        per_s += [imu.stated.accel_walk_m_s3_sqrt_hz**2] * 3 + [imu.stated.gyro_walk_rad_s2_sqrt_hz**2] * 3
-        cov = _RELATED * (velocity * dt_s / 2)
-        cov.flat[:: INERTIAL + 1] = per_s
-        return cov * dt_s
+        cov, to_world = self._imu.bias_walks * (self.end_s - self.start_s), _to_world(end_rotation)
+        cov[_NAVIGATION, _NAVIGATION] = to_world @ self.integral.residualCovariance() @ to_world.T
+        return cov
+
+    def _set_noise(self, end_s: float, gyro_rad_s: np.ndarray, lengths_s: list[float]) -> None:
+        tilt, heading, accel = self._imu.densities(self.end_s, end_s)
+        gyro = (
+            tilt * _EYE if heading == tilt else tilt * _EYE + (heading - tilt) * np.outer(self._up, self._up)
+        )
+        rate_rad2_s2 = np.vdot(gyro_rad_s, gyro_rad_s) / max(len(lengths_s), 1)
+        by_scale = self._imu.params.gyro_scale_error_sqrt_s**2 * rate_rad2_s2
+        self._params.setGyroscopeCovariance(self._levels[0] * (gyro + by_scale * _EYE))
+        self._params.setAccelerometerCovariance(self._levels[1] * accel * _EYE)
+        # GTSAM holds the noise still over each sample. This is what its change within one adds.
+        self._params.setIntegrationCovariance(accel * max(lengths_s, default=0) ** 2 / 12 * _EYE)
 
 
-def _bias(bias: np.ndarray) -> gtsam.imuBias.ConstantBias:
-    return gtsam.imuBias.ConstantBias(bias[:3], bias[3:])
+def _for_gtsam(point: Point) -> tuple[gtsam.NavState, gtsam.imuBias.ConstantBias, np.ndarray]:
+    state = gtsam.NavState(gtsam.Rot3(point.rotation), point.position_m, point.velocity_m_s)
+    return state, gtsam.imuBias.ConstantBias(point[ACCEL_BIAS], point[GYRO_BIAS]), _to_world(point.rotation.T)
+
+
+def _to_world(rotation: np.ndarray) -> np.ndarray:
+    """GTSAM's errors are on the IMU's axes, and ours are on the world's."""
+    blocks = np.zeros((9, 9))
+    blocks[:3, :3] = blocks[3:6, 3:6] = blocks[6:, 6:] = rotation
+    return blocks

@@ -1,6 +1,8 @@
 """Telling anchors apart by their places, and finding a point from its ranges to them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -11,58 +13,131 @@ from marvel.messages import Ranges
 # Anchors that have error states at one time. More may be listed: they take turns.
 SLOTS = 8
 # Fewer anchors than this, or anchors this near to one line (rms), leave the vehicle free to circle them.
-MIN_ANCHORS, MIN_SPREAD_M = 3, 0.3
-MAX_RANGE_M = 1e5
+_MIN_ANCHORS, _MIN_SPREAD_M = 3, 0.3
+_MAX_RANGE_M = 1e5
+# In a fit with no prior: where a range begins to lose weight, and where it counts as missed.
+_OUTLIER_M, _MISSED_M = 0.15, 0.6
+_MISSED_SHARE = 0.25  # a point that misses more of the ranges is none
+_ANY_OFFSET_M, _SAME_M = 1.0, 0.5
 
 
-def usable(ranges: Ranges) -> tuple[np.ndarray, np.ndarray]:
-    """Places and ranges of the nearest anchors that gave a range, each anchor once."""
-    anchors_m, range_m = np.asarray(ranges.anchors_m, float), np.asarray(ranges.range_m, float)
-    if range_m.ndim != 1 or (anchors_m.shape != (len(range_m), 3) and anchors_m.size + range_m.size):
-        raise InputError(
-            f"the ranges at {ranges.t_s:.2f} s have anchors_m of shape {anchors_m.shape} and range_m of "
-            f"shape {range_m.shape}: give one row of x, y, z for each range"
+class Rows(NamedTuple):
+    """Row n measures `mix[n] @ distances` to the anchors: one distance, or for TDoA a difference of two."""
+
+    anchors_m: np.ndarray  # each anchor once
+    mix: np.ndarray
+    measured_m: np.ndarray
+    epochs_s: np.ndarray
+
+    def only(self, anchors: np.ndarray) -> "Rows":
+        """The rows that involve no other anchors."""
+        kept = ~np.delete(self.mix, anchors, axis=1).any(axis=1)
+        return Rows(
+            self.anchors_m[anchors], self.mix[kept][:, anchors], self.measured_m[kept], self.epochs_s[kept]
         )
-    anchors_m = anchors_m.reshape(-1, 3)
-    sound = np.flatnonzero((range_m > 0) & (range_m < MAX_RANGE_M) & np.isfinite(anchors_m).all(axis=1))
-    rows = {tuple(anchors_m[row]): row for row in sound}.values()
-    nearest = sorted(rows, key=lambda row: range_m[row])[:SLOTS]
-    return anchors_m[nearest], range_m[nearest]
 
 
-def fix_a_point(anchors_m: np.ndarray) -> bool:
-    """Whether ranges to these anchors leave no more than a point and its mirror image."""
-    if len(anchors_m) < MIN_ANCHORS:
+def rows_of(messages: Sequence[Ranges]) -> Rows:
+    """The rows that hold a measurement. Of those that measure the same, only the median is kept."""
+    anchors_m, references_m, measured_m, epochs_s = map(
+        np.concatenate, zip(*map(_usable, messages), strict=True)
+    )
+    is_difference, count = np.isfinite(references_m[:, 0]), len(measured_m)
+    numbers: dict[tuple[float, ...], int] = {}
+    places_m = np.concatenate([anchors_m, references_m[is_difference]]).tolist()
+    columns = [numbers.setdefault(tuple(place_m), len(numbers)) for place_m in places_m]
+    mix = np.zeros((count, len(numbers)))
+    mix[np.arange(count), columns[:count]] = 1
+    mix[np.flatnonzero(is_difference), columns[count:]] -= 1
+    # Repeats share their error, so more of them would only outvote the other anchors.
+    repeats: dict[bytes, list[int]] = {}
+    for row in np.argsort(measured_m).tolist():
+        repeats.setdefault(mix[row].tobytes(), []).append(row)
+    kept = [each[(len(each) - 1) // 2] for each in repeats.values()]
+    return Rows(np.array(list(numbers)).reshape(-1, 3), mix[kept], measured_m[kept], epochs_s[kept])
+
+
+def fix_a_point(anchors_m: np.ndarray, by_differences: bool) -> bool:
+    """Whether these anchors leave no more than a point and its mirror image."""
+    if len(anchors_m) < _MIN_ANCHORS + by_differences:
         return False
-    return bool(np.linalg.eigvalsh(np.cov(anchors_m.T, bias=True))[1] > MIN_SPREAD_M**2)
+    apart_m = anchors_m - anchors_m.mean(axis=0)
+    return bool(np.linalg.eigvalsh(apart_m.T @ apart_m / len(apart_m))[1] > _MIN_SPREAD_M**2)
 
 
-def locate(anchors_m: np.ndarray, range_m: np.ndarray, guess_m: np.ndarray, outlier_m: float) -> np.ndarray:
-    """The point that fits the ranges best, on the side of the anchors that `guess_m` is on."""
+def is_among(anchors_m: np.ndarray, place_m: np.ndarray) -> bool:
+    """Whether it is nearer to the anchors' centre than the furthest of them is."""
+    centre_m = anchors_m.mean(axis=0)
+    return bool(np.linalg.norm(place_m - centre_m) < np.linalg.norm(anchors_m - centre_m, axis=1).max())
 
-    def misses_m(place_m: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(place_m - anchors_m, axis=1) - range_m
 
-    return least_squares(misses_m, guess_m, loss="soft_l1", f_scale=outlier_m, max_nfev=30, ftol=1e-3).x
+def locate(rows: Rows, guess_m: np.ndarray) -> tuple[np.ndarray, float]:
+    """The point near `guess_m` that fits best, with a shared offset; and the share of the rows that it misses."""
+    anchors_m = rows.anchors_m - guess_m
+
+    def misses_m(unknowns: np.ndarray) -> np.ndarray:
+        distances_m = np.linalg.norm(unknowns[:3] - anchors_m, axis=1) + unknowns[3]
+        return np.append(rows.mix @ distances_m - rows.measured_m, _OUTLIER_M / _ANY_OFFSET_M * unknowns[3])
+
+    fit = least_squares(misses_m, np.zeros(4), loss="soft_l1", f_scale=_OUTLIER_M, max_nfev=30, ftol=1e-3)
+    fit = least_squares(misses_m, fit.x, loss="cauchy", f_scale=_OUTLIER_M, max_nfev=20, ftol=1e-3)
+    return guess_m + fit.x[:3], float(np.mean(np.abs(fit.fun[:-1]) > _MISSED_M))
+
+
+def places(rows: Rows) -> list[np.ndarray]:
+    """The points that fit, if any. There are two if the anchors lie in a plane, since it mirrors the vehicle."""
+    centre_m = rows.anchors_m.mean(axis=0)
+    axes = np.linalg.svd(rows.anchors_m - centre_m)[2]
+    across_m = np.copysign(np.ptp(rows.anchors_m, axis=0).max() / 4, axes[-1, 2]) * axes[-1]
+    fits = [locate(rows, centre_m + side * across_m) for side in (-1, 1)]
+    least = min(share for _, share in fits)
+    # Outside the anchors, a point can be made to fit wrong ranges. So there it must fit them all.
+    # Differences hardly tell the distance there, and blocked anchors put the vehicle far away.
+    outside_share = 0 if rows.mix.sum() else -1
+    found_m = [
+        place_m
+        for place_m, share in fits
+        if share <= min(least, _MISSED_SHARE if is_among(rows.anchors_m, place_m) else outside_share)
+    ]
+    return found_m[:1] if np.ptp(found_m or [0], axis=0).max() < _SAME_M else found_m
 
 
 @dataclass
 class Slots:
-    """Which anchor each set of error states belongs to, and what was last heard from it."""
+    """Which anchor each set of error states belongs to."""
 
     anchors_m: np.ndarray = field(default_factory=lambda: np.full((SLOTS, 3), np.nan))
-    range_m: np.ndarray = field(default_factory=lambda: np.full(SLOTS, np.nan))
     heard_s: np.ndarray = field(default_factory=lambda: np.full(SLOTS, -np.inf))
     agreed_s: np.ndarray = field(default_factory=lambda: np.full(SLOTS, -np.inf))
 
-    def hear(self, t_s: float, anchors_m: np.ndarray, range_m: np.ndarray) -> list[int]:
-        """A new anchor takes the slot that has been silent longest. Returns the slots that changed hands."""
-        rows, slots = np.nonzero((anchors_m[:, None] == self.anchors_m).all(axis=2))
-        self.range_m[slots], self.heard_s[slots] = range_m[rows], t_s
-        taken = []
-        for row in sorted(set(range(len(range_m))) - set(rows)):
-            slot = int(self.heard_s.argmin())
-            self.anchors_m[slot], self.range_m[slot] = anchors_m[row], range_m[row]
-            self.heard_s[slot], self.agreed_s[slot] = t_s, -np.inf
+    def hear(self, t_s: float, anchors_m: np.ndarray) -> tuple[np.ndarray, list[int]]:
+        """A new anchor takes the slot that has been silent longest.
+
+        Returns each anchor's slot, and the slots that changed hands.
+        """
+        slots, taken = np.full(len(anchors_m), -1), []
+        rows, known = np.nonzero((anchors_m[:, None] == self.anchors_m).all(axis=2))
+        slots[rows], self.heard_s[known] = known, t_s
+        for row in np.flatnonzero(slots < 0):
+            slot = slots[row] = int(self.heard_s.argmin())
+            self.anchors_m[slot], self.heard_s[slot], self.agreed_s[slot] = anchors_m[row], t_s, -np.inf
             taken.append(slot)
-        return taken
+        return slots, taken
+
+
+def _usable(ranges: Ranges) -> tuple[np.ndarray, ...]:
+    range_m = np.asarray(ranges.range_m, float)
+    count = range_m.size
+    epochs_s = np.full(count, ranges.t_s) if ranges.epochs_s is None else np.asarray(ranges.epochs_s, float)
+    anchors_m, is_plain = np.asarray(ranges.anchors_m, float), ranges.references_m is None
+    references_m = np.full((count, 3), np.nan) if is_plain else np.asarray(ranges.references_m, float)
+    shapes = range_m.shape, epochs_s.shape, anchors_m.shape, references_m.shape
+    if shapes != ((count,), (count,), (count, 3), (count, 3)) and count + anchors_m.size:
+        raise InputError(
+            f"the ranges at {ranges.t_s:.2f} s have anchors_m of shape {anchors_m.shape} and range_m of shape "
+            f"{range_m.shape}: give one row of x, y, z for each range, and likewise any epochs_s and references_m"
+        )
+    anchors_m, references_m = anchors_m.reshape(-1, 3), references_m.reshape(-1, 3)
+    kept = (np.abs(range_m) < _MAX_RANGE_M) & np.isfinite(anchors_m.sum(axis=1) + epochs_s)
+    kept &= range_m > 0 if is_plain else np.isfinite(references_m.sum(axis=1))
+    return anchors_m[kept], references_m[kept], range_m[kept], epochs_s[kept]

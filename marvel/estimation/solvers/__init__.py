@@ -1,1 +1,0 @@
-"""Two ways to solve the same steps: as they come, and all at once."""
