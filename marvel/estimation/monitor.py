@@ -20,6 +20,8 @@ _SETTLE_S, _RESUMED_SETTLE_S = 1.2, 0.4
 _ADVICE_S = 10.0
 # The bound on the error means nothing if the estimate contradicts this share of the rows for this long.
 _MISSED_SHARE, _MISSED_S = 0.5, 0.6
+# A wrong estimate can settle where a few anchors agree with it, so it must then do better than that.
+_STILL_MISSED_SHARE = 0.15
 
 
 class Monitor:
@@ -44,6 +46,7 @@ class Monitor:
         self._held_s, self._used_s = held_s, now_s
         self._settled_s = self._disagreed_s = -np.inf
         self._broken = self.trouble = ""
+        self._advised_s = {}
 
     def follow(self, timeline: Timeline, now_s: float) -> None:
         """Call whenever the timeline has a new belief."""
@@ -52,7 +55,7 @@ class Monitor:
             if self.status == Status.LOST and now_s - self._used_s > self._settings.coasting_after_s:
                 self._settled_s, self._settle_s = now_s + self._settle_s, _SETTLE_S
             self._held_s, self._used_s = timeline.newest.held_s, now_s
-        if timeline.missed_share(_MISSED_S) > _MISSED_SHARE:
+        if timeline.missed_share(_MISSED_S) > (_STILL_MISSED_SHARE if self.trouble else _MISSED_SHARE):
             self._disagreed_s = now_s
         if trouble := suite.trouble(belief):
             self._broken = trouble

@@ -56,7 +56,7 @@ def smooth(spells: list[Spell]) -> Flight | None:
             continue
         parts.append((spell, evidence))
         slips_changed += sum(
-            np.count_nonzero(step.amounts - was) for step, was in zip(steps, amounts, strict=True)
+            int(np.count_nonzero(step.amounts - was)) for step, was in zip(steps, amounts, strict=True)
         )
         factors = [factor for step in steps for factor in step.factors]
         rows_left_out += sum(

@@ -30,6 +30,12 @@ class Factor:
     lean: float  # the share of a positive residual that counts as a miss
     unreliable: int = 0  # so many last rows go wrong for seconds by themselves, so they are no sign of a jump
 
+    @property
+    def missed_share(self) -> float:
+        """Of the rows, those that were beyond the gate when they came, on either side."""
+        gates = self.gate.gate_sigmas * np.where(self.linearised[0] > 0, self.lean, 1)
+        return np.count_nonzero(self.sigmas > gates) / len(gates)
+
 
 class Step:
     """Sensors first shape `transition`, `shift` and `noise`; then, once it is predicted, they measure.

@@ -66,9 +66,7 @@ class Suite:
             step.held |= sensor.observe(step, observation)
             for factor in step.factors[known:] if observation is not None else ():
                 step.cost += factor.cost * (t_s > self.context.search_s)
-                step.missed_share = np.fmin(
-                    step.missed_share, np.mean(factor.sigmas > factor.gate.gate_sigmas)
-                )
+                step.missed_share = np.fmin(step.missed_share, factor.missed_share)
         return step
 
     @property

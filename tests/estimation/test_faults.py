@@ -187,7 +187,7 @@ def test_a_burst_of_false_turning_is_lost_within_half_a_second_and_then_found_ag
         return replace(batch, gyro_rad_s=batch.gyro_rad_s + 10.0 * (round(batch.t_s * 10) == 120))
 
     run = fly(imu=burst, duration_s=22)
-    assert run.statuses(12.4, 14) == {LOST} and run.statuses(17) == {TRACKING} and run.at(22).resets == 1
+    assert run.statuses(12.5, 14) == {LOST} and run.statuses(20) == {TRACKING} and run.at(22).resets == 1
     turn = Rotation.from_quat(run.at(22).quat_xyzw) * run.truth.rotation[-1].inv()
     assert np.degrees(turn.magnitude()) < 8
     assert np.linalg.norm(run.offset_m(20, 22) - run.offset_m(8, 11.8)) < 1

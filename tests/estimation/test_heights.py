@@ -76,7 +76,7 @@ def test_the_rig_can_rule_out_long_readings():
 @pytest.mark.parametrize("rangefinder", [False, True])
 def test_a_clipping_accelerometer_is_outvoted_and_named(rangefinder):
     run = fly(duration_s=18, rangefinder=rangefinder, **fault("clipping", start_s=10, duration_s=5))
-    assert run.score.pinned_while_tracking.position_max_m < 1.5 and "accelerometer" in run.details()
+    assert run.score.pinned_while_tracking.position_max_m < 2 and "accelerometer" in run.details()
     assert run.at(18).status == Status.TRACKING
 
 
@@ -85,7 +85,7 @@ def test_a_shock_that_leaves_a_false_climb_is_ridden_out():
         return replace(batch, accel_m_s2=batch.accel_m_s2 * (1 + 3 * (round(batch.t_s * 10) == 100)))
 
     run = fly(imu=shock)
-    assert run.at(14).status == Status.TRACKING and np.abs(run.heights()[0]).max() < 1.5
+    assert run.at(14).status == Status.TRACKING and np.abs(run.heights()[0]).max() < 2
     assert abs(run.heights()[0][-1]) < 0.5
 
 

@@ -33,7 +33,7 @@ def test_a_position_is_published_before_the_heading_is_known():
     early = [state for state in run.states if state.t_s > 1.5 and state.status == Status.INITIALISING]
     assert early and not any(state.heading_ok for state in early) and run.at(14).heading_ok
     true_m = run.truth.at(np.array([state.t_s for state in early])).position_m
-    assert np.ptp([state.position_m for state in early] - true_m, axis=0).max() < 1
+    assert np.std([state.position_m for state in early] - true_m, axis=0).max() < 0.5
 
 
 def test_with_its_first_position_as_the_origin_nothing_jumps_when_tracking_begins():
@@ -58,7 +58,7 @@ def test_where_the_bearing_is_poor_it_says_so_and_does_not_mislead(place, cause)
 
 def test_behind_the_terminal_that_is_named_as_a_possible_cause():
     run = fly(bearing_deg=170, distance_m=10, duration_s=12)
-    assert "behind the terminal" in run.at(12).detail and run.at(12).status != Status.TRACKING
+    assert "behind the terminal" in run.at(12).detail and Status.TRACKING not in run.statuses()
 
 
 def test_a_false_accelerometer_is_not_called_clipping_without_clipped_samples():

@@ -54,10 +54,10 @@ def test_a_shift_of_the_pressure_while_it_was_dead_is_within_its_uncertainty():
     _, ticks = flight(duration_s=32)
     shifted = [
         (replace(tick, baro=replace(tick.baro, pressure_pa=tick.baro.pressure_pa - 30)), fix)
-        for tick, fix in ticks[200:260]
+        for tick, fix in ticks[200:300]
     ]
     state = live(shifted, restarts=1, kept=live(ticks[:100])[0].keeping)[1][-1]
-    error_m = state.position_m[2] - fly(duration_s=32).at(26).position_m[2]
+    error_m = state.position_m[2] - fly(duration_s=32).at(30).position_m[2]
     assert state.status == Status.TRACKING and 1.5 < error_m < 3 * state.position_cov_m2[2, 2] ** 0.5
 
 

@@ -48,7 +48,7 @@ def chosen_for(readings, cycle=0.0):
 def test_one_wild_reading_is_an_outlier_and_a_run_of_them_is_a_step():
     assert list(chosen_for(np.array([0, 0, 20.0, 0, 0])).chosen) == [7]
     assert list(chosen_for(np.array([0, 0, 20.0, 20, 20])).chosen) == [2]
-    assert not chosen_for(np.array([0.5, -1, 1.5, 0, -0.5])).variances.any()
+    assert not chosen_for(np.array([0.5, -1, 1.5, 0, -0.5])).chosen
 
 
 def test_while_two_explanations_are_alive_both_are_allowed_for():
@@ -86,11 +86,11 @@ def test_a_jump_that_later_readings_contradict_is_undone(monkeypatch):
         seen.append([each.name for each in self.suite.context.found])
 
     def spike(batch):
-        return replace(batch, pressure_pa=batch.pressure_pa + 60 * (abs(batch.times_s - 8.05) < 0.1))
+        return replace(batch, pressure_pa=batch.pressure_pa + 60 * (abs(batch.times_s - 8.1) < 0.2))
 
     monkeypatch.setattr(Timeline, "solve", watched)
     monkeypatch.setattr(
-        Timeline, "is_due", lambda self, t_s: t_s - self._solved_s > (0.05 if 8 < t_s < 8.3 else 0.85)
+        Timeline, "is_due", lambda self, t_s: t_s - self._solved_s > (0.05 if 8 < t_s < 8.5 else 0.85)
     )
     run = fly(manual=True, duration_s=11, baro=spike)
     assert ["barometer.shift"] in seen and seen[-1] == []

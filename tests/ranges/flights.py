@@ -37,7 +37,7 @@ class Flight:
         return (self.times_s >= start_s) & (self.times_s < end_s)
 
 
-def fly(seed, duration_s, anchors_m=ROOM_M, bob_m=0.0, **changes):
+def fly(seed, duration_s, anchors_m=ROOM_M, bob_m=0.0, level=False, **changes):
     scenario = Scenario(**{"seed": seed, "handheld_s": 0, "size_m": 2.5} | changes)
     script, rng = ScriptedMotion(scenario), np.random.default_rng(seed)
 
@@ -53,6 +53,7 @@ def fly(seed, duration_s, anchors_m=ROOM_M, bob_m=0.0, **changes):
     # An offset per anchor, an error that lasts a second, and white noise.
     slow_m = lfilter([0.08 * np.sqrt(1 - 0.9**2)], [1, -0.9], rng.normal(size=range_m.shape), axis=0)
     range_m += rng.normal(0, 0.08, len(anchors_m)) + slow_m + rng.normal(0, 0.04, range_m.shape)
-    listed_m = Rotation.random(rng=rng).apply(anchors_m) + rng.uniform(-1e6, 1e6, 3)
+    turn = Rotation.from_euler("z", rng.uniform(0, 7)) if level else Rotation.random(rng=rng)
+    listed_m = turn.apply(anchors_m) + rng.uniform(-1e6, 1e6, 3)
     truth = Trajectory.from_batches([vehicle.truth(duration_s)])
     return Flight(vehicle.imu(duration_s), truth, times_s, listed_m, range_m, anchors_m)

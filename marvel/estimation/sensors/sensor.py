@@ -266,12 +266,20 @@ class Radio(Builtin):
         """True if a start must begin again, since these observations show its frame not to be level."""
         return False
 
+    def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
+        """True if a start should wait, since the set-up may be wrong. `has_failed` is said of a recent start."""
+        return False
+
     def fault(self, observations: Sequence[Any]) -> str:
         """What these observations show to be wrong with the radio itself; or empty."""
         return ""
 
     def holds_height(self, t_s: float) -> bool:
         return False
+
+    def stretch(self, belief: Belief) -> float:
+        """A factor on the position's sigma along x, where the linear model understates it."""
+        return 1.0
 
     def limit(self, belief: Belief) -> str:
         """Why the geometry here holds the position poorly; or empty."""

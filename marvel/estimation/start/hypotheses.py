@@ -24,6 +24,8 @@ _SEARCHED_DEG, _REFINED_S = 12.0, 8.0
 _LOOK_BACK_S = 2.0  # how far back new hypotheses begin
 # A start is refused if it contradicts this share of the measurements.
 _MISSED_SHARE = 0.3
+_FAILED_KEPT_S = 20.0  # for so long, a failed start is named and makes the next one more careful
+_FAULT_KEPT_S = 3.0  # so that a fault of the radio does not flicker
 _STILL_M_S2 = 0.08
 _BIAS_CHANGE_RAD_S = 0.003
 _NO_MOTION = "no motion: pick the vehicle up, then move it about, turn it and tilt it"
@@ -37,8 +39,8 @@ class Hypotheses:
         self._propose, self._new_suite, self._world, self._keep_all = propose, new_suite, world, keep_all
         self.timelines: list[Timeline] = []  # the likeliest first
         self.lacking = new_suite().radio.silence
-        self._tried_s = self._begun_s = self._failed_s = -np.inf
-        self._at_rest, self._failure = False, ""
+        self._tried_s = self._begun_s = self._failed_s = self._fault_s = -np.inf
+        self._at_rest, self._failure, self._fault = False, "", ""
         self._rested: Belief | None = None
 
     def clear(self) -> None:
@@ -64,7 +66,7 @@ class Hypotheses:
                 return None
             if not best.suite.context.is_surveyed:
                 best.solve(now_s, _ROUNDS)
-            if self._is_sure(best) and not self._is_wrong(best):
+            if self._is_sure(best) and not self._is_wrong(best) and self._is_proven(best):
                 return best
         if best.is_due(now_s):
             best.learn() if best.suite.context.is_searching else best.solve(now_s)
@@ -86,6 +88,17 @@ class Hypotheses:
         limit_deg = _SEARCHED_DEG if context.is_searching else context.settings.status.tracking_deg
         is_open = timeline.belief.t_s > context.search_s + STEP_S and not self._at_rest
         return is_open and bool(np.degrees(timeline.belief.sigma(ATTITUDE).max()) < limit_deg)
+
+    def _is_proven(self, timeline: Timeline) -> bool:
+        """Whether a wrong set-up has been ruled out."""
+        suite, belief = timeline.suite, timeline.belief
+        if suite.context.is_surveyed:
+            return True
+        is_first = not self._world.has_begun  # or an earlier estimate has proven the IMU
+        span_s = belief.t_s - timeline.began_s
+        if suite.radio.is_in_doubt(belief, span_s, is_first and belief.t_s - self._failed_s < _FAILED_KEPT_S):
+            return False
+        return not is_first or suite.imu_faults.is_proven(belief, span_s)
 
     def _refine(self, winner: Timeline, events: Sequence[Event], now_s: float) -> Timeline:
         """Take in the same data again, with the whole model, from where the search says that they began."""
@@ -183,8 +196,14 @@ class Hypotheses:
     def _explain(self, events: Sequence[Event], now_s: float) -> None:
         suite = self.timelines[0].suite if self.timelines else self._new_suite()
         fault = suite.radio.fault([event.observation for event in events if event.sensor == suite.radio.name])
-        if fault or now_s - self._failed_s < SPAN_S:
-            self.lacking = fault or self._failure
+        if fault:
+            self._fault, self._fault_s = fault, now_s
+        if now_s - self._fault_s < _FAULT_KEPT_S:
+            self.lacking = self._fault
+        elif self.timelines and (limit := suite.radio.limit(self.timelines[0].belief)):
+            self.lacking = limit
+        elif now_s - self._failed_s < _FAILED_KEPT_S:
+            self.lacking = self._failure
         elif self.timelines:
             forces = [suite.imu.mean_force(t_s - 0.5, t_s) for t_s in np.arange(now_s, now_s - 3, -0.5)]
             is_still = np.linalg.norm(np.std(forces, axis=0)) < _STILL_M_S2

@@ -100,7 +100,7 @@ class Review:
         sigmas = np.maximum(lean * score[is_row], -score[is_row]) / np.sqrt(information[is_row])
         variances[is_row] = extra_variance(sigmas, 1 / information[is_row], *limits)
         ratio = (1 + variances * information) / (1 + self._allowed * information)
-        matters = (np.abs(np.log(ratio)) > np.where(is_row, 1, _CHANGE)) | (amounts != 0)
+        matters: np.ndarray = (np.abs(np.log(ratio)) > np.where(is_row, 1, _CHANGE)) | (amounts != 0)
         if not matters.any():
             return
         first, fixed = self._number[matters.argmax()], np.isneginf(self._log_odds)

@@ -12,8 +12,6 @@ from marvel.estimation.window.chain import Node
 from marvel.estimation.window.evidence import Evidence
 from marvel.estimation.window.review import Found, Review
 
-# After the algebra has failed, the prediction is trusted less by this factor of variance.
-_REBUILD_INFLATION = 2.0
 # Jumps further apart than this many steps are decided separately.
 _TOGETHER_STEPS = 60
 
@@ -31,8 +29,7 @@ class Window:
         try:
             self.nodes.append(chain.link(last, step, memories, step.before.point, step.predicted.point))
         except chain.SolverError:
-            belief = replace(step.predicted, cov=_REBUILD_INFLATION * step.predicted.cov)
-            self.nodes = [replace(chain.first(belief, memories, last.key + 1), held_s=last.held_s)]
+            self.nodes = [replace(chain.first(step.predicted, memories, last.key + 1), held_s=last.held_s)]
             self.rebuilds += 1
 
     def solve(self, rounds: int) -> tuple[Evidence, list[Found]] | None:

@@ -10,6 +10,7 @@ from marvel.rig import Rig
 
 # The spread of three antennas 16 cm apart, for which the noise of a cosine is stated.
 _USUAL_SPREAD_M = 0.13
+_SHAPE_ERROR = 0.1  # of the tags' squared distances in the rig
 
 
 class Geometry:
@@ -53,6 +54,17 @@ class Geometry:
         """The tags' centre in the terminal's frame, from one fix alone."""
         heard = np.isfinite(fix.range_m)
         return np.median(np.maximum(fix.range_m[heard, None], 0.5) * self.directions(fix)[heard], axis=0)
+
+    def bent_sigmas(self, vector: np.ndarray, cov: np.ndarray) -> float:
+        """By how many standard deviations the free axes miss being of unit length and at right angles."""
+        axes, count = vector[3:].reshape(-1, 3), len(self.tag_axes)
+        blocks = cov[3:, 3:].reshape(count, 3, count, 3)
+        misses = axes @ axes.T + np.einsum("iaja->ij", blocks) - np.eye(count)
+        variances = (
+            np.einsum("ja,iaib,jb->ij", axes, blocks, axes) + np.einsum("iaib,jajb->ij", blocks, blocks) / 2
+        )
+        variances = (variances + variances.T) * (1 + np.eye(count))
+        return float(np.abs(misses / np.sqrt(variances + _SHAPE_ERROR**2)).max())
 
     def mount(self, vector: np.ndarray, cov: np.ndarray) -> Mount:
         """The rigid pose nearest to the free vectors."""

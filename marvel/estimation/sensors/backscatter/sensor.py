@@ -1,5 +1,6 @@
 """The backscatter tags as a sensor: a row for each tag's carrier, and for their mean range and cosines."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,7 +13,7 @@ from marvel.estimation.sensors.backscatter import multipath, quality
 from marvel.estimation.sensors.backscatter.carriers import CarrierMemory, Carriers
 from marvel.estimation.sensors.backscatter.factors import Sight, Sweep, keep_unobservable
 from marvel.estimation.sensors.backscatter.geometry import Geometry
-from marvel.estimation.sensors.sensor import KNOWN_MOUNT_RAD, Guess, Mount, Radio
+from marvel.estimation.sensors.sensor import DISAGREE, KNOWN_MOUNT_RAD, Guess, Mount, Radio
 from marvel.estimation.state import ATTITUDE, CLIMB, GYRO_BIAS, HEIGHT, POSITION, Belief, Point
 from marvel.estimation.step import Step
 from marvel.messages import Fix
@@ -31,9 +32,15 @@ _CLIMB_ERROR_S, _BLIND_CLIMB_ERROR_S = 2.0, 30.0
 _ROUGH_M, _ROUGH_SHARE, _MOST_ROUGH_M = 1.0, 0.1, 4.0
 _LEAST_FIXES = 3
 _START_M, _SEARCH_RAD_SQRT_S = 0.006, 0.5
-_MIRRORED_LOG_ODDS = 6.0
+# The mirror state is too stiff to change the estimate. It only gathers the evidence for a mirror image.
+_MIRROR_SIGMA = 1e-4
+# Multipath makes a few log odds by chance. While it has any, a start waits until it has this much data.
+_MIRRORED_LOG_ODDS, _DOUBTED_S = 15.0, 8.0
+# An IMU with wrong axes is fitted by bending the tags' frame. A start is refused beyond this.
+_BENT_SIGMAS = 3.5
 # Within this sine of the array's axis, or this many of its own sizes from the terminal, the model is poor.
 _BESIDE_SINE, _CLOSE_SIZES = 0.26, 8.0
+_CURVED_SINE, _LEAST_SINE = 0.4, 0.05
 
 
 @dataclass
@@ -71,8 +78,10 @@ class Backscatter(Radio):
         self._shifts = self.declare("shifts", [1e-3] * (1 + cosines))
         offset_sigmas = [params.range_offset_m, *(params.cosine_offset * geometry.cosine_noise)]
         self._offsets = self.declare("offsets", offset_sigmas, lasting=True)
-        self._scale_sigma = params.cosine_scale_error * geometry.cosine_noise[0]
-        self._scale = self.declare("scale", self._scale_sigma, lasting=True)
+        self._scale = self.declare(
+            "scale", params.cosine_scale_error * geometry.cosine_noise[0], lasting=True
+        )
+        self._mirror = self.declare("mirror", _MIRROR_SIGMA)
         self.time_offset = self.declare("time_offset_s", params.time_offset_s, lasting=True)
         # In the IMU's frame: the tags' centre [m], then each axis that the tags span. Free vectors, not a
         # rotation, so the carrier is linear in them and no first guess is needed.
@@ -138,10 +147,10 @@ class Backscatter(Radio):
         rate_m2_s2 = cov[HEIGHT, HEIGHT] * cov[CLIMB, CLIMB] / max(place_m @ place_m, 1.0)
         lasts_s = _CLIMB_ERROR_S if self.context.height_ok else _BLIND_CLIMB_ERROR_S
         step.noise[ambiguities, ambiguities] += rate_m2_s2 * lasts_s * step.dt_s
-        # A correction across the line of sight must not change the carriers, though the range curves.
+        # A correction across the line of sight must not change the range, so it is bent round the terminal.
         if len(memory.predicted_m):
             straight_m = memory.predicted_m @ place_m / max(np.linalg.norm(memory.predicted_m), 1e-9)
-            step.shift[ambiguities] += straight_m - np.linalg.norm(place_m)
+            step.shift[POSITION] += place_m * (straight_m / max(np.linalg.norm(place_m), 1e-9) - 1)
         memory.predicted_m = step.carried.position_m
         if self.context.is_searching:
             # With neither the heading nor the mount known, the tags' differences would only mislead.
@@ -169,6 +178,7 @@ class Backscatter(Radio):
         mix[np.arange(count), heard, 0] = 1
         mix[count + others, heard[:, None], others] = shares[:, None]
         errors = self._error_rows(step, fix, heard, values[0, 1])
+        errors[count + 1, self._mirror] = shares @ measured[:, 1] - self.memory.first_cosine
         sweep = Sweep(
             sight, mix.reshape(len(mix), -1), errors, np.append(fix.carrier_m[heard], shares @ measured)
         )
@@ -187,15 +197,24 @@ class Backscatter(Radio):
         return bool(missed[count:].max() < self.params.gate_sigmas)
 
     def trouble(self, belief: Belief) -> str:
-        """A mirror image has a scale error of -2. The scale's estimate holds the evidence for that."""
-        variance = belief.cov[self._scale, self._scale].item()
-        information = 1 / variance - 1 / self._scale_sigma**2
-        if -2 * belief.point[self._scale].item() / variance - 2 * information > _MIRRORED_LOG_ODDS:
+        if self._mirrored_log_odds(belief) > _MIRRORED_LOG_ODDS:
             return (
                 "the motion fits better mirrored: check that the vehicle is not behind the terminal,"
                 " the antennas' order and the IMU's signs"
             )
-        return ""
+        place = self.mount_vectors
+        is_bent = self.geometry.bent_sigmas(belief.point[place], belief.cov[place, place]) > _BENT_SIGMAS
+        return DISAGREE if is_bent and not self.context.has_heading else ""
+
+    def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
+        # Only the turning and tilting that show the mount can clear an IMU that has fitted badly.
+        is_untested = has_failed and self.mount(belief).sigma_rad > KNOWN_MOUNT_RAD
+        is_doubted = is_untested or self._mirrored_log_odds(belief) > 0
+        return _sine(belief) < _BESIDE_SINE or (is_doubted and span_s < _DOUBTED_S)
+
+    def stretch(self, belief: Belief) -> float:
+        # Towards the array's axis the cosine curves, and the vehicle may as well be behind that axis.
+        return max(_CURVED_SINE / max(_sine(belief), _LEAST_SINE), 1.0)
 
     def advice(self, belief: Belief) -> list[str]:
         mount = self.context.mount
@@ -208,11 +227,9 @@ class Backscatter(Radio):
         return []
 
     def limit(self, belief: Belief) -> str:
-        place_m = belief.point.position_m
-        distance_m = float(np.linalg.norm(place_m))
-        if distance_m < _CLOSE_SIZES * self.geometry.radius_m:
+        if np.linalg.norm(belief.point.position_m) < _CLOSE_SIZES * self.geometry.radius_m:
             return "the vehicle is close to the terminal, where the bearing is poor: move it further away"
-        if place_m[0] < _BESIDE_SINE * distance_m:
+        if _sine(belief) < _BESIDE_SINE:
             return "the vehicle is beside the antennas, where the bearing is poor: bring it in front of them"
         return ""
 
@@ -228,6 +245,11 @@ class Backscatter(Radio):
             "tag_clock_ppm": float(point[self._carriers.clock][1]),
             "time_offset_s": float(point[self.time_offset][0]),
         }
+
+    def _mirrored_log_odds(self, belief: Belief) -> float:
+        """A mirror state of 2 would turn the sign of the measured cosine. This is the evidence for that."""
+        variance = belief.cov[self._mirror, self._mirror].item()
+        return 2 * belief.point[self._mirror].item() / variance - 2 * (1 / variance - _MIRROR_SIGMA**-2)
 
     @property
     def _yaw_per_offset(self) -> float:
@@ -285,6 +307,12 @@ class Backscatter(Radio):
     def _tag_places(self, point: Point) -> np.ndarray:
         levers_m = self.geometry.tag_weights @ point[self.mount_vectors].reshape(-1, 3)
         return point.position_m + levers_m @ point.rotation.T
+
+
+def _sine(belief: Belief) -> float:
+    """Of the angle between the vehicle and the plane of the antennas."""
+    x_m, y_m, z_m = belief.point.position_m.tolist()
+    return x_m / max(math.hypot(x_m, y_m, z_m), 1e-9)
 
 
 def _cosine_slope(cosine: float) -> float:

@@ -15,6 +15,7 @@ _BROKEN_RAD = 0.3
 _NAMED_M_S2 = 1.0
 # A larger bias is how a fit explains away an IMU with wrong axes or units.
 _MAX_GYRO_BIAS_RAD_S, _MAX_ACCEL_BIAS_M_S2 = 0.35, 1.0
+_PROOF_S_PER_M_S2, _PROOF_S_PER_RAD_S = 8.0, 28.0
 
 
 class ImuFaults(Builtin):
@@ -43,6 +44,11 @@ class ImuFaults(Builtin):
             return False
         gyro_ok = np.abs(belief.point[GYRO_BIAS]).max() < _MAX_GYRO_BIAS_RAD_S
         return bool(gyro_ok and np.abs(belief.point[ACCEL_BIAS]).max() < _MAX_ACCEL_BIAS_M_S2)
+
+    def is_proven(self, belief: Belief, span_s: float) -> bool:
+        """For a while, a wrong set-up looks like a bias. So a large bias must hold for longer."""
+        accel_m_s2, gyro_rad_s = np.linalg.norm(belief.point.bias.reshape(2, 3), axis=1)
+        return bool(span_s > _PROOF_S_PER_M_S2 * accel_m_s2 + _PROOF_S_PER_RAD_S * gyro_rad_s)
 
     def trouble(self, belief: Belief) -> str:
         return DISAGREE if any(each.size > _BROKEN_RAD for each in self.found("turn", -np.inf)) else ""

@@ -99,7 +99,7 @@ def places(rows: Rows) -> list[np.ndarray]:
         for place_m, share in fits
         if share <= min(least, _MISSED_SHARE if is_among(rows.anchors_m, place_m) else outside_share)
     ]
-    return found_m[:1] if np.ptp(found_m or [0], axis=0).max() < _SAME_M else found_m
+    return found_m[:1] if found_m and np.ptp(found_m, axis=0).max() < _SAME_M else found_m
 
 
 @dataclass
@@ -109,6 +109,10 @@ class Slots:
     anchors_m: np.ndarray = field(default_factory=lambda: np.full((SLOTS, 3), np.nan))
     heard_s: np.ndarray = field(default_factory=lambda: np.full(SLOTS, -np.inf))
     agreed_s: np.ndarray = field(default_factory=lambda: np.full(SLOTS, -np.inf))
+
+    @property
+    def heard_m(self) -> np.ndarray:
+        return self.anchors_m[np.isfinite(self.heard_s)]
 
     def hear(self, t_s: float, anchors_m: np.ndarray) -> tuple[np.ndarray, list[int]]:
         """A new anchor takes the slot that has been silent longest.

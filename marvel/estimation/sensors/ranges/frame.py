@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,7 +18,8 @@ _TOGETHER_S, _LEAST_POINTS = 0.3, 12
 # A fit counts if the path is this many times wider than the fit's errors.
 _WIDTH_RATIO = 1.5
 # The anchors' frame is taken to be level, unless the tilt is over this and the fit this much better.
-_TILTED_RAD, _BETTER_RATIO = 0.25, 1.5
+TILTED_RAD, _BETTER_RATIO = 0.25, 1.5
+_FLAT_M = 0.5  # anchors this near to one plane cannot tell its sides apart
 
 
 @dataclass
@@ -74,26 +76,37 @@ def round_path(world_m: np.ndarray, located_m: np.ndarray) -> Frame | None:
     )
 
 
-def tilted_up(
-    imu: ImuHistory, biased: Point, times_s: np.ndarray, located_m: np.ndarray
-) -> np.ndarray | None:
-    """Which way is up in the anchors' frame, if the IMU's path shows that it is clearly not along their z axis."""
+class Overlay(NamedTuple):
+    """What the IMU's path says of the anchors' frame."""
+
+    up: np.ndarray | None = None  # in that frame, if it is clearly not along the z axis
+    handedness: float = 1.0  # how many times worse the mirror image fits; under 1 if it fits better
+
+
+def over_imu(
+    imu: ImuHistory, biased: Point, times_s: np.ndarray, located_m: np.ndarray, anchors_m: np.ndarray
+) -> Overlay:
     if len(times_s) < _LEAST_POINTS:
-        return None
+        return Overlay()
     motion = Motion(imu, times_s[0], biased, {})
     reckoned_m = np.array([motion.until(t_s).integral.deltaPij() for t_s in times_s])
     up = motion.integral.deltaVij() / np.linalg.norm(motion.integral.deltaVij())
     # Gravity, the first velocity and what is left of the biases add a cubic to the IMU's path.
     cubics = np.linalg.qr(np.vander(times_s - times_s.mean(), 4))[0]
     reckoned_m, located_m = (each - cubics @ (cubics.T @ each) for each in (reckoned_m, located_m))
+    handedness = _overlay(-located_m, reckoned_m)[1] / _overlay(located_m, reckoned_m)[1]
+    _, extents_m, axes = np.linalg.svd(anchors_m - anchors_m.mean(axis=0))
+    if handedness < 1 and extents_m[-1] < _FLAT_M:  # the path was located on the wrong side of their plane
+        located_m, handedness = located_m - 2 * np.outer(located_m @ axes[-1], axes[-1]), 1 / handedness
+
     turn, miss_m, width_m = _overlay(located_m, reckoned_m)
-    vertical = [0, 0, np.copysign(1, turn.apply(up)[2])]
-    level = Rotation.align_vectors([vertical, *located_m], [up, *reckoned_m], [np.inf] + [1] * len(times_s))[
-        0
-    ]
+    if width_m < _WIDTH_RATIO * miss_m * min(handedness, 1):
+        return Overlay()
+    vertical, weights = [0, 0, np.copysign(1, turn.apply(up)[2])], [np.inf] + [1] * len(times_s)
+    level = Rotation.align_vectors([vertical, *located_m], [up, *reckoned_m], weights)[0]
     level_miss_m = _rms(located_m - level.apply(reckoned_m))
-    is_tilted = abs(turn.apply(up)[2]) < np.cos(_TILTED_RAD) and level_miss_m > _BETTER_RATIO * miss_m
-    return turn.apply(up) if is_tilted and width_m > _WIDTH_RATIO * miss_m else None
+    is_tilted = abs(turn.apply(up)[2]) < np.cos(TILTED_RAD) and level_miss_m > _BETTER_RATIO * miss_m
+    return Overlay(turn.apply(up) if is_tilted and handedness >= 1 else None, handedness)
 
 
 def _overlay(to_m: np.ndarray, from_m: np.ndarray) -> tuple[Rotation, float, float]:

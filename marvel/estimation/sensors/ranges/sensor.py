@@ -26,6 +26,8 @@ _MULTIPATH_S = 20.0  # over which the reflections change round a vehicle at rest
 _LEAST_SHARE = 0.5
 # Errors of a frame that was surveyed as level, of one that was fitted, and of a first position.
 _LEVEL_RAD, _FITTED_RAD, _ROUGH_M = 0.015, 0.3, 1.0
+_SLIGHT_RAD = 0.12  # a frame that is tilted less counts as level
+_HANDED_RATIO = 1.12  # by which a path must fit better than its mirror image
 _TILTED_ODDS = 0.1  # that a frame which is nearly level was not meant to be
 # A frame with z down is tried too, as less likely by this in natural logarithms.
 _UPSIDE_DOWN, _UPSIDE_DOWN_COST = np.diag([1.0, -1.0, -1.0]), 4.0
@@ -35,6 +37,9 @@ _NEAREST_M = 0.5
 _SHORT_SHARE = 0.35
 _NO_PLACE = (
     "the ranges fit no one place: check the anchors' coordinates, lift the vehicle, or bring it in among them"
+)
+_MIRRORED = (
+    "the motion fits better mirrored: check that the anchors' frame is not left-handed, and the IMU's signs"
 )
 _JOIN_SPAN_S, _JOIN_EVERY_S = 12.0, 1.0
 
@@ -46,6 +51,7 @@ class Survey:
     frame: Frame = field(default_factory=Frame)
     locator: Locator = field(default_factory=Locator)
     is_open: bool = True  # until the frame has been fitted, or tracked in
+    handedness: float = 1.0  # see frame.Overlay
 
 
 @dataclass
@@ -126,16 +132,26 @@ class RangesSensor(Radio):
 
     def reconsider(self, observations: Sequence[Ranges], belief: Belief) -> bool:
         survey, assumed = self._survey, self.memory.frame
-        if not (survey and survey.is_open and assumed.is_placed):
+        if not (survey and assumed.is_placed and len(heard_m := self.memory.slots.heard_m) > 2):
             return False
-        up = frame.tilted_up(self.context.onboard.imu, belief.point, *survey.locator.path(observations))
-        if up is not None:
-            levelling = Rotation.align_vectors([0, 0, 1], assumed.world_R_anchors @ up)[0].as_matrix()
-            survey.frame = replace(
-                assumed, world_R_anchors=levelling @ assumed.world_R_anchors, is_level=False
-            )
-            survey.is_open = False
-        return up is not None
+        path = survey.locator.path(observations)
+        up, survey.handedness = frame.over_imu(self.context.onboard.imu, belief.point, *path, heard_m)
+        fitted = exp(belief.point[self.places.turn]) @ assumed.world_R_anchors
+        most_rad = (
+            frame.TILTED_RAD if assumed.is_level else 2 * frame.TILTED_RAD
+        )  # or it is linearised too far out
+        if up is not None and fitted[2] @ up < np.cos(frame.TILTED_RAD):
+            fitted = Rotation.align_vectors([0, 0, 1], fitted @ up)[0].as_matrix() @ fitted
+        elif self.context.is_searching or np.linalg.norm(belief.point[self.places.turn]) < most_rad:
+            return False
+        survey.frame, survey.is_open = replace(assumed, world_R_anchors=fitted, is_level=False), False
+        return True
+
+    def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
+        """A tilt is also how a fit explains away wrong coordinates, so it must be shown in three dimensions."""
+        is_level = self.memory.frame.is_level and np.linalg.norm(belief.point[self.places.turn]) < _SLIGHT_RAD
+        least = 1 / _HANDED_RATIO if is_level else _HANDED_RATIO
+        return bool(self._survey and self._survey.handedness < least)
 
     @property
     def turn(self) -> np.ndarray:  # type: ignore[override]
@@ -196,14 +212,14 @@ class RangesSensor(Radio):
         return (self.memory.slots.agreed_s > t_s - _TOGETHER_S).sum() > 3
 
     def trouble(self, belief: Belief) -> str:
-        anchors_m = self.memory.slots.anchors_m[np.isfinite(self.memory.slots.heard_s)]
         if self.context.has_heading or not (self._survey and self._rows) or self._rows[0].mix.sum():
             return ""
-        return (
-            ""
-            if anchors.is_among(self._in_world(belief.point, anchors_m), belief.point.position_m)
-            else _NO_PLACE
-        )
+        anchors_m = self._in_world(belief.point, self.memory.slots.heard_m)
+        return "" if anchors.is_among(anchors_m, belief.point.position_m) else _NO_PLACE
+
+    def fault(self, observations: Sequence[Ranges]) -> str:
+        is_mirrored = self._survey and self._survey.handedness < 1 / _HANDED_RATIO
+        return _MIRRORED if is_mirrored else ""
 
     def advice(self, belief: Belief) -> list[str]:
         waiting = bool(self._unplaced) and not self.memory.frame.is_placed
