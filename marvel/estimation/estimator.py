@@ -154,7 +154,7 @@ class Estimator:
         }
 
     def whole_flight(self) -> list[Spell]:
-        """What `marvel smooth` solves: `spells`, or the likeliest hypothesis if the heading was never found."""
+        """What `marvel smooth` solves: `spells`, or the best hypothesis if no heading was ever found."""
         return self.spells or [Spell(each, np.inf, self._world.first_m) for each in self._start.timelines[:1]]
 
     @property

@@ -47,7 +47,7 @@ class Forecast:
 
 
 def in_world(suite: Suite, belief: Belief, first_m: np.ndarray) -> Belief:
-    """The inertial states in the world frame. Once it tracks, their errors count from the first tracked pose."""
+    """The inertial states in the world frame. Their errors count from the first tracked pose, if any."""
     origin, less_origin = suite.origin, np.eye(INERTIAL, len(belief.cov))
     less_origin[POSITION, origin.place] = -np.eye(3) * origin.memory.pinned
     less_origin[POSITION.start] *= suite.radio.stretch(belief)

@@ -1,4 +1,4 @@
-"""Observations on their way in: they wait for the IMU to reach them, and are then kept a while for a start."""
+"""Observations on their way in: they wait for the IMU to reach them, and are then kept for a start."""
 
 from bisect import bisect_left, insort
 from collections import deque
@@ -20,7 +20,7 @@ class Inbox:
         self._waiting.append(event)
 
     def due(self, oldest_s: float, now_s: float) -> list[Event]:
-        """The new events up to `now_s`. Repeated ones, and those before `oldest_s`, are counted and dropped."""
+        """The new events up to `now_s`. Repeats, and those before `oldest_s`, are counted and dropped."""
         due = sorted((event for event in self._waiting if event.t_s <= now_s), key=time_of)
         if due:
             self._waiting = deque((event for event in self._waiting if event.t_s > now_s), MAX_WAITING)

@@ -17,7 +17,9 @@ class Settings(Section):
     method: Literal["tight", "paper", "ranges"] = Field(
         default="tight", description="tight: ours. paper: the paper's. ranges: plain ranges to anchors"
     )
-    origin: Literal["first_tracked", "first_position"] = "first_tracked"
+    origin: Literal["first_tracked", "first_position"] = Field(
+        default="first_tracked", description="Where the world's origin is: see docs/outputs.md"
+    )
     sensors: dict[str, OwnSensor] = Field(default={}, description="Your own sensors, by name")
     window: int = Field(default=30, ge=3, le=200, description="States in the sliding window")
     relinearise_rad: float = Field(

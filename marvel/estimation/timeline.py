@@ -75,7 +75,7 @@ class Timeline:
             self._late_s = min(self._late_s, t_s)
 
     def advance(self, now_s: float, at_once: bool = False) -> None:
-        """Take in all that happened up to `now_s`. What came very late may wait a little, unless `at_once`."""
+        """Take in all that happened up to `now_s`. What came very late may wait, unless `at_once`."""
         back_s = self.belief.t_s - self._late_s
         if back_s > -np.inf and (at_once or now_s - self._rewound_s >= _REWIND_SHARE * (back_s - STEP_S)):
             self.window.drop_from(self._late_s - SAME_S)

@@ -267,7 +267,7 @@ class Radio(Builtin):
         return False
 
     def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
-        """True if a start should wait, since the set-up may be wrong. `has_failed` is said of a recent start."""
+        """True if the set-up may be wrong, so a start should wait. `has_failed` if one has just failed."""
         return False
 
     def fault(self, observations: Sequence[Any]) -> str:

@@ -215,7 +215,7 @@ def _cost(timeline: Timeline) -> float:
 
 
 def _beats(one: Timeline, other: Timeline) -> bool:
-    """Real errors overstate the evidence, so an unusual guess needs much more of it to rule out a usual one."""
+    """Real errors overstate the evidence, so an unusual guess needs far more to rule out a usual one."""
     unusual = max(one.suite.context.guess.cost - other.suite.context.guess.cost, 0)
     return _cost(other) - _cost(one) > _DROP_COST + _UNUSUAL_GAIN * unusual
 

@@ -35,7 +35,7 @@ def algebra() -> Iterator[None]:
 
 
 class Rows(NamedTuple):
-    """A step's whitened rows: the process, then the measurements. Only the former involve the state before."""
+    """A step's whitened rows: the process, which involves the state before, and then the measurements."""
 
     by_before: np.ndarray
     by_after: np.ndarray

@@ -34,7 +34,7 @@ _PROBES: WeakKeyDictionary[Node, _Probes] = WeakKeyDictionary()
 class Evidence:
     """Lists run over the nodes. The first node has no step, so it has no probes.
 
-    A node's probes are in this order: the process of each state that a setting scales, each jump, each measurement.
+    A node has a probe for each process noise that a setting scales, then for each jump and each measurement.
     """
 
     def __init__(self, nodes: list[Node]) -> None:

@@ -35,7 +35,7 @@ class Window:
     def solve(self, rounds: int) -> tuple[Evidence, list[Found]] | None:
         """Smooth the window, decide its jumps and outliers, and eliminate again from the first change.
 
-        That is repeated up to `rounds` times. Returns the last round's evidence, or None if the algebra failed.
+        That is done up to `rounds` times. Returns the last evidence, or None if the algebra failed.
         """
         try:
             for _ in range(rounds):

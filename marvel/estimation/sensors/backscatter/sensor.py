@@ -202,9 +202,11 @@ class Backscatter(Radio):
                 "the motion fits better mirrored: check that the vehicle is not behind the terminal,"
                 " the antennas' order and the IMU's signs"
             )
+        if self.context.has_heading:
+            return ""
         place = self.mount_vectors
         is_bent = self.geometry.bent_sigmas(belief.point[place], belief.cov[place, place]) > _BENT_SIGMAS
-        return DISAGREE if is_bent and not self.context.has_heading else ""
+        return DISAGREE if is_bent else ""
 
     def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
         # Only the turning and tilting that show the mount can clear an IMU that has fitted badly.

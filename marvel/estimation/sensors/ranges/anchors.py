@@ -72,7 +72,7 @@ def is_among(anchors_m: np.ndarray, place_m: np.ndarray) -> bool:
 
 
 def locate(rows: Rows, guess_m: np.ndarray) -> tuple[np.ndarray, float]:
-    """The point near `guess_m` that fits best, with a shared offset; and the share of the rows that it misses."""
+    """The best point near `guess_m`, allowing a shared offset; and the share of rows that it misses."""
     anchors_m = rows.anchors_m - guess_m
 
     def misses_m(unknowns: np.ndarray) -> np.ndarray:
@@ -85,7 +85,7 @@ def locate(rows: Rows, guess_m: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def places(rows: Rows) -> list[np.ndarray]:
-    """The points that fit, if any. There are two if the anchors lie in a plane, since it mirrors the vehicle."""
+    """The points that fit, if any. Anchors in a plane give two: the vehicle and its mirror image."""
     centre_m = rows.anchors_m.mean(axis=0)
     axes = np.linalg.svd(rows.anchors_m - centre_m)[2]
     across_m = np.copysign(np.ptp(rows.anchors_m, axis=0).max() / 4, axes[-1, 2]) * axes[-1]
@@ -138,8 +138,9 @@ def _usable(ranges: Ranges) -> tuple[np.ndarray, ...]:
     shapes = range_m.shape, epochs_s.shape, anchors_m.shape, references_m.shape
     if shapes != ((count,), (count,), (count, 3), (count, 3)) and count + anchors_m.size:
         raise InputError(
-            f"the ranges at {ranges.t_s:.2f} s have anchors_m of shape {anchors_m.shape} and range_m of shape "
-            f"{range_m.shape}: give one row of x, y, z for each range, and likewise any epochs_s and references_m"
+            f"the ranges at {ranges.t_s:.2f} s have anchors_m of shape {anchors_m.shape} and range_m of "
+            f"shape {range_m.shape}: give one row of x, y, z for each range, and likewise any epochs_s and "
+            "references_m"
         )
     anchors_m, references_m = anchors_m.reshape(-1, 3), references_m.reshape(-1, 3)
     kept = (np.abs(range_m) < _MAX_RANGE_M) & np.isfinite(anchors_m.sum(axis=1) + epochs_s)

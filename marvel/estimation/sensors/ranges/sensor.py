@@ -148,7 +148,7 @@ class RangesSensor(Radio):
         return True
 
     def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
-        """A tilt is also how a fit explains away wrong coordinates, so it must be shown in three dimensions."""
+        """A tilt can also explain away wrong coordinates, so motion in three dimensions must show it."""
         is_level = self.memory.frame.is_level and np.linalg.norm(belief.point[self.places.turn]) < _SLIGHT_RAD
         least = 1 / _HANDED_RATIO if is_level else _HANDED_RATIO
         return bool(self._survey and self._survey.handedness < least)
