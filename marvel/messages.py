@@ -213,7 +213,7 @@ class Update:
 
     t_s: float
     state: State  # corrected, and carried forward to the newest IMU sample
-    calibration: dict[str, float | list[float]]  # empty while initialising; keys in docs/outputs.md
+    calibration: dict[str, float | list[float]]  # empty until a position is known; keys in docs/outputs.md
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ import psutil
 
 ROOT = Path(__file__).parents[2]
 SEED = 1000
-RELEASE = "ac52483"
+RELEASE = "f156908"
 _MEMORY_PERIOD_S = 0.2
+_COMPILED = Path("marvel", "radio", "compiled")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class Bench:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, stdout=subprocess.PIPE)
         (root := self.folder / RELEASE).mkdir()
         subprocess.run(["tar", "--extract", "--directory", root], input=archive.stdout, check=True)
+        # An archive holds no compiled kernels. These are ours, so the comparison leaves them out.
+        for built in (ROOT / _COMPILED).glob("*.so"):
+            shutil.copy(built, root / _COMPILED)
         return Bench(self.folder, self.scale, root)
 
     def seconds(self, in_full: float) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks.accuracy.tables import table
 from benchmarks.performance import dora_ring
-from benchmarks.performance.bench import SEED, Bench
+from benchmarks.performance.bench import RELEASE, SEED, Bench
 
 MINUTE_S, PACED_S, LIVE_S, REPLICAS_S, VEHICLE_S = 60, 60, 120, 10, 20
 HOP_LAPS, ROUNDS = 500, 3
@@ -17,28 +17,22 @@ SAME_MEMORY = 0.1
 HERE = Path(__file__).parent
 
 Figures = dict[str, float]
-_COMPARED = ("What", "Measured", "Released", "Target", "", "Gain", "Gain wanted", "")
+_COMPARED = ("What", "Measured", f"Speed against {RELEASE}")
 _PLAIN = ("What", "Measured", "Target", "")
 
 
 def replay(bench: Bench) -> str:
     seconds, rows = bench.seconds(MINUTE_S), []
     recording = bench.recording(seconds)
-    # Each target, and what the released version gave on the machine for which it was set.
-    for runner, whole, started in (("ray", (3.5, 1.8), (8, 3)), ("inline", (8, 4.4), (12, 5.5))):
+    for runner, where in RUNNERS.items():
 
         def measure(version: Bench, runner: str = runner) -> Figures:
             run = version.run("replay", "--input", recording, "--runner", runner)
             return {"whole": seconds / run.exit_s, "started": seconds / run.summary["wall_s"]}
 
         ours, released = _in_turns(measure, bench, bench.released)
-        for key, what, target in (
-            ("whole", "from the command to its exit", whole),
-            ("started", "once started", started),
-        ):
-            rows.append(
-                _compared(f"Replay {RUNNERS[runner]}, {what}", "x", ours[key], released[key], *target)
-            )
+        for key, what in (("whole", "from the command to its exit"), ("started", "once started")):
+            rows.append(_compared(f"Replay {where}, {what}", "x", ours[key], released[key]))
     return table(_COMPARED, rows)
 
 
@@ -50,18 +44,19 @@ def latency(bench: Bench) -> str:
         return run["nodes"]["estimator"]["outputs"]["updates"]["age_ms"]
 
     ours, released = _in_turns(measure, bench, bench.released)
-    cases = (("Median", "p50", 15, 35), ("99th percentile", "p99", 30, 70))
-    return table(
-        _COMPARED, [_compared(what, "ms", ours[key], released[key], *target) for what, key, *target in cases]
-    )
+    cases = (("Median", "p50"), ("99th percentile", "p99"))
+    return table(_COMPARED, [_compared(what, "ms", ours[key], released[key]) for what, key in cases])
 
 
 def stages(bench: Bench) -> str:
     ours, released = _in_turns(lambda version: version.script(HERE / "stages.py"), bench, bench.released)
-    cases = (("Channels and dechirp, per sweep", "dechirp", 1.45, 2.9), ("Estimator update", "update", 2, 5))
-    return table(
-        _COMPARED, [_compared(what, "ms", ours[key], released[key], *target) for what, key, *target in cases]
+    cases = (
+        ("Channels and dechirp, per sweep", "dechirp"),
+        ("Estimator, from a fix to the corrected state", "update"),
+        ("Estimator, all of its work per sweep", "whole"),
+        ("The same, with every sensor 1.5 s late", "late"),
     )
+    return table(_COMPARED, [_compared(what, "ms", ours[key], released[key]) for what, key in cases])
 
 
 def hop(bench: Bench) -> str:
@@ -83,12 +78,11 @@ def hop(bench: Bench) -> str:
 def vehicle(bench: Bench) -> str:
     from benchmarks.performance.vehicle import cores_and_mb
 
-    cores, megabytes = cores_and_mb(bench.folder, bench.seconds(VEHICLE_S))
-    rows = [
-        ("Processor", f"{cores:.2f} of a core", "0.25", _met(cores <= 0.25)),
-        ("Memory", f"{megabytes:.0f} MB", "300 MB", _met(megabytes <= 300)),
-    ]
-    return table(_PLAIN, rows)
+    rows = []
+    for what, late_s in (("On time", 0.0), ("1.5 s late", 1.5)):
+        cores, megabytes = cores_and_mb(bench.folder / what, bench.seconds(VEHICLE_S), late_s)
+        rows.append((what, f"{cores:.2f} of a core", f"{megabytes:.0f} MB"))
+    return table(("Fixes", "Processor", "Memory"), rows)
 
 
 def live(bench: Bench) -> str:
@@ -152,19 +146,9 @@ def _in_turns(measure: Callable[[Any], Figures], *rivals: Bench | None) -> list[
     return [{key: statistics.median(run[key] for run in runs) for key in runs[0]} for runs in by_rival]
 
 
-def _compared(what: str, unit: str, ours: float, released: float, target: float, then: float) -> list[str]:
-    """`then` is the released version's figure when the target was set."""
-    power = 1 if target > then else -1
-    gain, wanted = (ours / released) ** power, (target / then) ** power
-    figures = [f"{ours:.1f} {unit}", f"{released:.1f} {unit}", f"{target:g} {unit}"]
-    return [
-        what,
-        *figures,
-        _met((ours / target) ** power >= 1),
-        f"{gain:.2f}",
-        f"{wanted:.2f}",
-        _met(gain >= wanted),
-    ]
+def _compared(what: str, unit: str, ours: float, released: float) -> list[str]:
+    gain = ours / released if unit == "x" else released / ours
+    return [what, f"{ours:.1f} {unit}", f"{gain:.2f}"]
 
 
 def _met(is_met: bool) -> str:

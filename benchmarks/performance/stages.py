@@ -1,4 +1,4 @@
-"""Prints the median CPU time [ms] of two stages. The released version runs this too."""
+"""Prints the CPU time [ms] of some stages. The released version runs this too."""
 
 import json
 import sys
@@ -34,19 +34,29 @@ def dechirp_ms(sweeps: int) -> float:
     return 1e3 * float(np.median(times_s))
 
 
-def update_ms(seconds: float) -> float:
-    estimator, front_end, times_s = Estimator(RIG, Settings()), FrontEnd(RIG), []
-    ticks = Simulation(RIG, Scenario(seed=SEED, duration_s=seconds)).ticks()
-    for tick, fix in [(tick, front_end.from_chirps(tick.chirps)) for tick in ticks]:
-        estimator.add_baro(tick.baro)
+def estimator_ms(seconds: float, late_sweeps: int) -> tuple[float, float]:
+    """While it tracks: the median time of an update, and the mean time of all the work for a sweep."""
+    estimator, front_end, updates_s, wholes_s = Estimator(RIG, Settings()), FrontEnd(RIG), [], []
+    ticks = list(Simulation(RIG, Scenario(seed=SEED, duration_s=seconds, rangefinder=True)).ticks())
+    fixes = [front_end.from_chirps(tick.chirps) for tick in ticks]
+    for tick in ticks[:late_sweeps]:
         estimator.add_imu(tick.imu)
+    for tick, late, fix in zip(ticks[late_sweeps:], ticks, fixes, strict=False):
         began_s = time.process_time()
+        estimator.add_baro(late.baro)
+        estimator.add_rangefinder(late.rangefinder)
+        estimator.add_imu(tick.imu)
+        getattr(estimator, "settle", int)()  # as the node does once it has published; not in older versions
+        fixed_s = time.process_time()
         if estimator.add_fix(fix).state.status == Status.TRACKING:
-            times_s.append(time.process_time() - began_s)
-    if len(times_s) < 100:
+            updates_s.append(time.process_time() - fixed_s)
+            wholes_s.append(time.process_time() - began_s)
+    if len(updates_s) < 100:
         raise SystemExit("the estimator hardly tracked, so there is no update to time")
-    return 1e3 * float(np.median(times_s))
+    return 1e3 * float(np.median(updates_s)), 1e3 * float(np.mean(wholes_s))
 
 
 if __name__ == "__main__":
-    json.dump({"dechirp": dechirp_ms(sweeps=20), "update": update_ms(seconds=20)}, sys.stdout)
+    figures = dict(zip(("update", "whole"), estimator_ms(seconds=20, late_sweeps=0), strict=True))
+    figures |= {"late": estimator_ms(seconds=20, late_sweeps=15)[1], "dechirp": dechirp_ms(sweeps=20)}
+    json.dump(figures, sys.stdout)
