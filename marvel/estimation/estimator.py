@@ -154,8 +154,9 @@ class Estimator:
         }
 
     def whole_flight(self) -> list[Spell]:
-        """What `marvel smooth` solves: `spells`, or the best hypothesis if no heading was ever found."""
-        return self.spells or [Spell(each, np.inf, self._world.first_m) for each in self._start.timelines[:1]]
+        """What `marvel smooth` solves: `spells`, or the best hypotheses if no heading was ever found."""
+        tries = self._start.given_up + self._start.timelines[:1]
+        return self.spells or [Spell(each, np.inf, self._world.first_m) for each in tries]
 
     @property
     def _timeline(self) -> Timeline | None:

@@ -22,6 +22,7 @@ _ADVICE_S = 10.0
 _MISSED_SHARE, _MISSED_S = 0.5, 0.6
 # A wrong estimate can settle where a few anchors agree with it, so it must then do better than that.
 _STILL_MISSED_SHARE = 0.15
+_REJECTED = "sensor '{}' disagrees with the others: most of its readings are left out"
 
 
 class Monitor:
@@ -32,7 +33,7 @@ class Monitor:
         self._used_s = -np.inf  # and when it came, since a link's delay is no outage
         self._settled_s, self._settle_s = -np.inf, _SETTLE_S
         self._disagreed_s = -np.inf
-        self._advised_s: dict[str, float] = {}
+        self._advice: dict[str, tuple[str, float]] = {}  # by cause: the text, and when it last held
         self.trouble = self._limit = ""
         self._broken = ""  # only a fresh start cures this
         self._height_ok = False
@@ -46,7 +47,7 @@ class Monitor:
         self._held_s, self._used_s = held_s, now_s
         self._settled_s = self._disagreed_s = -np.inf
         self._broken = self.trouble = ""
-        self._advised_s = {}
+        self._advice = {}
 
     def follow(self, timeline: Timeline, now_s: float) -> None:
         """Call whenever the timeline has a new belief."""
@@ -55,15 +56,19 @@ class Monitor:
             if self.status == Status.LOST and now_s - self._used_s > self._settings.coasting_after_s:
                 self._settled_s, self._settle_s = now_s + self._settle_s, _SETTLE_S
             self._held_s, self._used_s = timeline.newest.held_s, now_s
-        if timeline.missed_share(_MISSED_S) > (_STILL_MISSED_SHARE if self.trouble else _MISSED_SHARE):
+        missed = timeline.missed_shares(_MISSED_S)
+        if suite.least_missed(missed) > (_STILL_MISSED_SHARE if self.trouble else _MISSED_SHARE):
             self._disagreed_s = now_s
         if trouble := suite.trouble(belief):
             self._broken = trouble
         self.trouble = self._broken or (DISAGREE if now_s - self._disagreed_s < DISTRUST_S else "")
         self._limit, self._height_ok = suite.radio.limit(belief), suite.height.is_fit(belief.t_s)
-        if self.status != Status.INITIALISING:
-            self._advised_s |= dict.fromkeys(suite.advice(belief), now_s)
-        self._advised_s = {text: t_s for text, t_s in self._advised_s.items() if now_s - t_s < _ADVICE_S}
+        if self.status == Status.TRACKING and not self.trouble:
+            rejected = [_REJECTED.format(name) for name, share in missed.items() if share > _MISSED_SHARE]
+            self._advice |= {
+                text.partition(":")[0]: (text, now_s) for text in suite.advice(belief) + rejected
+            }
+        self._advice = {cause: each for cause, each in self._advice.items() if now_s - each[1] < _ADVICE_S}
 
     def judge(self, belief: Belief) -> Judgement:
         """`belief` is in the world frame."""
@@ -82,7 +87,7 @@ class Monitor:
             return Status.LOST, "the radio is back: checking the estimate against it"
         if silent_s > settings.coasting_after_s:
             return Status.COASTING, "no usable radio fix"
-        return Status.TRACKING, "; ".join(self._advised_s)
+        return Status.TRACKING, "; ".join(text for text, _ in self._advice.values())
 
 
 def too_uncertain(belief: Belief, settings: Settings, offered: bool, limit: str) -> str:

@@ -28,7 +28,7 @@ class Factor:
     sigmas: np.ndarray  # by which each row missed when it came
     cost: float  # the negative log likelihood when it came
     lean: float  # the share of a positive residual that counts as a miss
-    unreliable: int = 0  # so many last rows go wrong for seconds by themselves, so they are no sign of a jump
+    unreliable: int  # so many last rows go wrong for seconds by themselves, so they are no sign of a jump
 
     @property
     def missed_share(self) -> float:
@@ -59,7 +59,7 @@ class Step:
         self.transport: Callable[[Point, Point], np.ndarray] | None = None
         self.held = False  # whether an observation held the position
         self.cost = 0.0  # the negative log likelihood of the observations
-        self.missed_share = np.nan  # of their rows, beyond the gate
+        self.missed_shares: dict[str, float] = {}  # by sensor: of its rows, those beyond the gate
         self.has_taught = False  # whether the noise levels have learnt from it
 
     def decay(self, place: slice, kept: np.ndarray | float, variance: np.ndarray | float) -> None:
@@ -99,6 +99,7 @@ class Step:
         parameters: Sequence[str] = (),
         linearised: tuple[np.ndarray, np.ndarray] | None = None,
         lean: float = 1.0,
+        unreliable: int = 0,
     ) -> np.ndarray:
         """Add a factor. Returns by how many standard deviations each row misses.
 
@@ -109,7 +110,8 @@ class Step:
         cov = jacobian @ self.predicted.cov @ jacobian.T + np.diag(sigma**2)
         sigmas, extra, cost = weigh(residual, cov, gate, lean)
         names = parameters or [""] * len(sigma)
-        self.factors.append(Factor(measure, linearised, sigma, gate, names, extra, sigmas, cost, lean))
+        factor = Factor(measure, linearised, sigma, gate, names, extra, sigmas, cost, lean, unreliable)
+        self.factors.append(factor)
         return sigmas
 
     def rows(self, places: slice | int | np.ndarray) -> np.ndarray:

@@ -66,7 +66,7 @@ class Suite:
             step.held |= sensor.observe(step, observation)
             for factor in step.factors[known:] if observation is not None else ():
                 step.cost += factor.cost * (t_s > self.context.search_s)
-                step.missed_share = np.fmin(step.missed_share, factor.missed_share)
+                step.missed_shares[sensor.name] = factor.missed_share
         return step
 
     @property
@@ -91,6 +91,11 @@ class Suite:
     def trouble(self, belief: Belief) -> str:
         """Why the estimate cannot be used, whatever its covariance says; or empty."""
         return next(filter(None, (sensor.trouble(belief) for sensor in self.sensors)), "")
+
+    def least_missed(self, shares: Mapping[str, float]) -> float:
+        """Among the sensors that hold the position. One that agrees shows the others to be at fault."""
+        holding = [sensor.name for sensor in self.sensors if sensor.holds_position]
+        return min((shares[name] for name in holding if name in shares), default=0.0)
 
     def advice(self, belief: Belief) -> list[str]:
         found = [each for sensor in (self.height, *self.sensors) for each in sensor.advice(belief)]

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right, insort
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from marvel.estimation.window.window import Window, points
 
 # Without observations a state is added this often, so that the heights need not wait for a late fix.
 STEP_S = 0.2
-# But only this far before the next: a longer silence of every sensor is crossed in one step.
+# Of a longer gap in the IMU's samples, only this last part gets states. The rest is crossed in one step.
 _STEPPED_S = 5.0
 # Observations this close together share a state.
 SAME_S = 1e-4
@@ -25,6 +26,7 @@ SAME_S = 1e-4
 _SOLVE_S, _SOLVE_SOONER_S = 0.85, 0.25
 # Winding back by some time waits until this share of it has passed since the last, which bounds the cost.
 _REWIND_SHARE = 0.3
+# Residuals of one sign add up, each step keeping this share of the sum, until it reaches so many sigmas.
 _LEANING_KEPT, _LEANING_SIGMAS = 0.7, 2.8
 _FOUND_KEPT_S = 30.0
 
@@ -61,13 +63,11 @@ class Timeline:
     def belief(self) -> Belief:
         return self.newest.belief
 
-    def add(self, event: Event) -> bool:
-        """False if it is older than the oldest state."""
-        if event.t_s <= self.window.nodes[0].belief.t_s + SAME_S:
-            return False
-        insort(self._events, event, key=time_of)
-        self.revise(event.t_s)
-        return True
+    def add(self, event: Event) -> None:
+        """One that is older than the oldest state is left out."""
+        if event.t_s > self.window.nodes[0].belief.t_s + SAME_S:
+            insort(self._events, event, key=time_of)
+            self.revise(event.t_s)
 
     def revise(self, t_s: float) -> None:
         """Have `advance` make the states from `t_s` on again."""
@@ -147,13 +147,18 @@ class Timeline:
             self.retired += retired
         del self._events[: bisect_right(self._events, self.window.nodes[0].belief.t_s, key=time_of)]
 
-    def missed_share(self, span_s: float) -> float:
-        """Of the observations' rows in the last `span_s`, the share that the estimate contradicted."""
-        steps = [
-            node.step for node in self.window.nodes if node.step and node.step.t_s > self.belief.t_s - span_s
-        ]
-        shares = [step.missed_share for step in steps if step.missed_share >= 0]
-        return sum(shares) / max(len(shares), 1)
+    def missed_shares(self, span_s: float) -> dict[str, float]:
+        """By sensor: the share of its rows that the estimate contradicted, in its own last `span_s`."""
+        oldest_s = self.belief.t_s - self.suite.settings.max_delay_s - span_s
+        newest_s: dict[str, float] = {}
+        shares = defaultdict(list)
+        for node in reversed(self.window.nodes):
+            if not node.step or node.step.t_s < oldest_s:
+                break
+            for name, share in node.step.missed_shares.items():
+                if node.step.t_s > newest_s.setdefault(name, node.step.t_s) - span_s:
+                    shares[name].append(share)
+        return {name: sum(each) / len(each) for name, each in shares.items()}
 
     def _next(self, now_s: float) -> tuple[float, dict[str, Any]] | None:
         """The time of the next state and its observations, by sensor."""

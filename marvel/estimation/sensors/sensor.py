@@ -244,6 +244,7 @@ class Builtin(Sensor):
 class Radio(Builtin):
     """The sensor that a method is named for. It learns where the airframe is on the IMU."""
 
+    holds_position = True
     # Factors on the stated sigmas of the heading and of the position, for errors with heavy tails.
     heading_caution, caution = 1.0, (1.0, 1.0, 1.0)
     # Whether it can show the IMU to be at fault. One whose own errors reach metres would blame it wrongly.

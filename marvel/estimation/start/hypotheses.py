@@ -25,11 +25,12 @@ _LOOK_BACK_S = 2.0  # how far back new hypotheses begin
 # A start is refused if it contradicts this share of the measurements.
 _MISSED_SHARE = 0.3
 _FAILED_KEPT_S = 20.0  # for so long, a failed start is named and makes the next one more careful
-_FAULT_KEPT_S = 3.0  # so that a fault of the radio does not flicker
+_SAID_KEPT_S = 3.0  # so that what is lacking does not flicker, only a graver cause replaces it sooner
 _STILL_M_S2 = 0.08
 _BIAS_CHANGE_RAD_S = 0.003
 _NO_MOTION = "no motion: pick the vehicle up, then move it about, turn it and tilt it"
-_NEEDS_MOTION = "too little horizontal motion to find the heading: move the vehicle sideways and to and fro"
+_NEEDS_MOTION = "finding the heading, which takes horizontal motion: move the vehicle sideways and to and fro"
+_STOPPED = "the radio's measurements have stopped"
 
 
 class Hypotheses:
@@ -38,13 +39,14 @@ class Hypotheses:
     ) -> None:
         self._propose, self._new_suite, self._world, self._keep_all = propose, new_suite, world, keep_all
         self.timelines: list[Timeline] = []  # the likeliest first
-        self.lacking = new_suite().radio.silence
-        self._tried_s = self._begun_s = self._failed_s = self._fault_s = -np.inf
-        self._at_rest, self._failure, self._fault = False, "", ""
+        self.given_up: list[Timeline] = []  # with `keep_all`: the best of each try that found no heading
+        self.lacking = self._silence = new_suite().radio.silence
+        self._tried_s = self._begun_s = self._failed_s = self._said_s = -np.inf
+        self._at_rest, self._failure, self._refusal, self._gravity = False, "", "", 0
         self._rested: Belief | None = None
 
     def clear(self) -> None:
-        self.timelines = []
+        self.timelines, self._rested = [], None
 
     def review(self, events: Sequence[Event], now_s: float) -> Timeline | None:
         """Weigh the hypotheses, and begin them again if need be. Returns the winner once there is one."""
@@ -120,8 +122,9 @@ class Hypotheses:
         return "" if self._fits(timeline) and suite.imu_faults.is_plausible(timeline.belief) else DISAGREE
 
     def _fits(self, timeline: Timeline) -> bool:
-        agrees = timeline.suite.context.is_surveyed or timeline.missed_share(_UNHELD_S) < _MISSED_SHARE
-        return agrees and not timeline.suite.trouble(timeline.belief)
+        suite, missed = timeline.suite, timeline.missed_shares(_UNHELD_S)
+        agrees = suite.context.is_surveyed or suite.least_missed(missed) < _MISSED_SHARE
+        return agrees and not suite.trouble(timeline.belief)
 
     def _has_turned(self, events: Sequence[Event]) -> bool:
         if not self.timelines or self._at_rest or self._world.has_begun:
@@ -156,10 +159,13 @@ class Hypotheses:
     def _begin(self, events: Sequence[Event], now_s: float, back_s: float) -> None:
         if self._at_rest and self.timelines:
             self._rested = self.timelines[0].belief
+        if self._keep_all and not self._world.has_begun:
+            self.given_up += filter(self._fits, self.timelines[:1])
         found = self._proposed(events, now_s, back_s)
-        self.timelines, self._begun_s = [], now_s
+        self.timelines, self._begun_s, self._refusal = [], now_s, ""
         if isinstance(found, str):
-            self.lacking = found
+            has_stopped = found == self._silence and now_s - events[-1].t_s > _UNHELD_S
+            self._refusal = _STOPPED if has_stopped else found
             return
         for suite, prior in found:
             if self._rested:  # rest showed the gyro's bias
@@ -167,7 +173,7 @@ class Hypotheses:
                 prior = prior.with_part(GYRO_BIAS, self._rested.point[GYRO_BIAS], cov)
             self.timelines.append(self._caught_up(suite, prior, events, now_s))
         if not any(map(self._fits, self.timelines)):
-            self.timelines, self.lacking = [], f"{DISAGREE}: check {suite.radio.suspects}"
+            self.timelines, self._refusal = [], f"{DISAGREE}: check {suite.radio.suspects}"
         is_quiet = suite.imu.quiet_gyro(now_s, suite.settings.zero_velocity) is not None
         self._at_rest = is_quiet and len(found) == 1 and suite.context.is_searching
 
@@ -195,19 +201,20 @@ class Hypotheses:
 
     def _explain(self, events: Sequence[Event], now_s: float) -> None:
         suite = self.timelines[0].suite if self.timelines else self._new_suite()
-        fault = suite.radio.fault([event.observation for event in events if event.sensor == suite.radio.name])
-        if fault:
-            self._fault, self._fault_s = fault, now_s
-        if now_s - self._fault_s < _FAULT_KEPT_S:
-            self.lacking = self._fault
-        elif self.timelines and (limit := suite.radio.limit(self.timelines[0].belief)):
-            self.lacking = limit
-        elif now_s - self._failed_s < _FAILED_KEPT_S:
-            self.lacking = self._failure
-        elif self.timelines:
-            forces = [suite.imu.mean_force(t_s - 0.5, t_s) for t_s in np.arange(now_s, now_s - 3, -0.5)]
-            is_still = np.linalg.norm(np.std(forces, axis=0)) < _STILL_M_S2
-            self.lacking = _NO_MOTION if is_still and self.lacking != _NEEDS_MOTION else _NEEDS_MOTION
+        forces = [suite.imu.mean_force(t_s - 0.5, t_s) for t_s in np.arange(now_s, now_s - 3, -0.5)]
+        is_still = np.linalg.norm(np.std(forces, axis=0)) < _STILL_M_S2
+        causes = [  # the gravest last
+            _NO_MOTION if self.timelines and is_still else "",
+            _NEEDS_MOTION if self.timelines and not is_still else "",
+            self._refusal if self._refusal != self._silence else "",
+            self._failure if now_s - self._failed_s < _FAILED_KEPT_S else "",
+            suite.radio.limit(self.timelines[0].belief) if self.timelines else "",
+            suite.radio.fault([event.observation for event in events if event.sensor == suite.radio.name]),
+        ]
+        gravity, text = max((each for each in enumerate(causes) if each[1]), default=(0, self.lacking))
+        if text == self.lacking or gravity > self._gravity or now_s - self._said_s > _SAID_KEPT_S:
+            self.lacking, self._gravity = text, gravity
+            self._said_s = now_s if text != self._silence else -np.inf
 
 
 def _cost(timeline: Timeline) -> float:

@@ -20,6 +20,7 @@ Proposal = Callable[[Fresh, Sequence[Event], float, float], list[tuple[Suite, Be
 # A start that was surveyed holds only at the start of the radio.
 _SURVEYED_WITHIN_S = 1.0
 _FIRST_S = 0.7  # of the data, from which the first position and tilt are taken
+_FEWEST = 3  # observations for that position, even if they take longer
 _SETTLING_S = 1.2  # for the tilt and the velocity, before the heading is looked for
 _TILT_RAD, _SPEED_M_S = 0.15, 1.5
 _REFINED_RAD, _REFINED_M_S = (0.05, 0.05, 0.35), 0.5
@@ -36,8 +37,7 @@ def propose(
     if is_surveyed(suite, now_s) and suite.settings.method != "ranges":
         suite.context.is_surveyed = True
         return [(suite, _surveyed(suite, prior))]
-    recent = [event for event in events if event.t_s > now_s - back_s]
-    guesses, begin_s = _guesses(suite, [event for event in recent if recent[0].t_s < now_s - _FIRST_S])
+    guesses, begin_s = _guesses(suite, events, now_s, back_s)
     if isinstance(guesses, str):
         return guesses
     # At rest all headings are alike, so one will do until the vehicle moves.
@@ -77,12 +77,18 @@ def refined(fresh: Fresh, winner: Suite, found: Belief) -> tuple[Suite, Belief]:
     )
 
 
-def _guesses(suite: Suite, events: Sequence[Event]) -> tuple[list[Guess] | str, float]:
+def _guesses(
+    suite: Suite, events: Sequence[Event], now_s: float, back_s: float
+) -> tuple[list[Guess] | str, float]:
     """From the first sensor that has any, and the time just before its first observation."""
     lacking = ""
     for sensor in suite.sensors:
         own = [event for event in events if event.sensor == sensor.name]
-        found = sensor.guesses([event.observation for event in own if event.t_s < own[0].t_s + _FIRST_S])
+        # A late sensor's present lies in the past.
+        newest_s = max([now_s - suite.settings.max_delay_s, *(event.t_s for event in own[-1:])])
+        own = [event for event in own if event.t_s > newest_s - back_s]
+        first = [event.observation for event in own if event.t_s < own[0].t_s + _FIRST_S < newest_s]
+        found = sensor.guesses(first + [event.observation for event in own[len(first) : _FEWEST] if first])
         if not isinstance(found, str):
             return found, own[0].t_s - 10 * SAME_S
         lacking = lacking or found

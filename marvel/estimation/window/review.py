@@ -103,7 +103,7 @@ class Review:
         matters: np.ndarray = (np.abs(np.log(ratio)) > np.where(is_row, 1, _CHANGE)) | (amounts != 0)
         if not matters.any():
             return
-        first, fixed = self._number[matters.argmax()], np.isneginf(self._log_odds)
+        first, fixed = self._number[matters.argmax()], self._log_odds == -np.inf
         self.changed = self._first + first
         for step, start in zip(self._steps[first:], np.r_[0, self._ends][first:], strict=False):
             end = start + len(step.odds)

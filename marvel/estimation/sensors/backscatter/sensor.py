@@ -188,10 +188,8 @@ class Backscatter(Radio):
         misses[:count] -= offsets_m
 
         names = ["carrier_noise_m"] * count + ["range_noise_m"] + ["cosine_noise_spreads"] * (len(others) - 1)
-        missed = step.add(
-            sweep, sigmas, self.params, [f"{self.name}.{each}" for each in names], (misses, jacobian)
-        )
-        step.factors[-1].unreliable = len(others)
+        names = [f"{self.name}.{each}" for each in names]
+        missed = step.add(sweep, sigmas, self.params, names, (misses, jacobian), unreliable=len(others))
         seen = multipath.spread(tag_misses[:, 1]) / self.geometry.cosine_noise[0] if count > 1 else np.nan
         self.memory.place.learn(seen)
         return bool(missed[count:].max() < self.params.gate_sigmas)
@@ -212,11 +210,11 @@ class Backscatter(Radio):
         # Only the turning and tilting that show the mount can clear an IMU that has fitted badly.
         is_untested = has_failed and self.mount(belief).sigma_rad > KNOWN_MOUNT_RAD
         is_doubted = is_untested or self._mirrored_log_odds(belief) > 0
-        return _sine(belief) < _BESIDE_SINE or (is_doubted and span_s < _DOUBTED_S)
+        return self._sine(belief) < _BESIDE_SINE or (is_doubted and span_s < _DOUBTED_S)
 
     def stretch(self, belief: Belief) -> float:
         # Towards the array's axis the cosine curves, and the vehicle may as well be behind that axis.
-        return max(_CURVED_SINE / max(_sine(belief), _LEAST_SINE), 1.0)
+        return max(_CURVED_SINE / max(self._sine(belief), _LEAST_SINE), 1.0)
 
     def advice(self, belief: Belief) -> list[str]:
         mount = self.context.mount
@@ -229,9 +227,11 @@ class Backscatter(Radio):
         return []
 
     def limit(self, belief: Belief) -> str:
+        if not self.memory.first_antennas:
+            return ""
         if np.linalg.norm(belief.point.position_m) < _CLOSE_SIZES * self.geometry.radius_m:
             return "the vehicle is close to the terminal, where the bearing is poor: move it further away"
-        if _sine(belief) < _BESIDE_SINE:
+        if self._sine(belief) < _BESIDE_SINE:
             return "the vehicle is beside the antennas, where the bearing is poor: bring it in front of them"
         return ""
 
@@ -310,11 +310,10 @@ class Backscatter(Radio):
         levers_m = self.geometry.tag_weights @ point[self.mount_vectors].reshape(-1, 3)
         return point.position_m + levers_m @ point.rotation.T
 
-
-def _sine(belief: Belief) -> float:
-    """Of the angle between the vehicle and the plane of the antennas."""
-    x_m, y_m, z_m = belief.point.position_m.tolist()
-    return x_m / max(math.hypot(x_m, y_m, z_m), 1e-9)
+    def _sine(self, belief: Belief) -> float:
+        """Of the angle between the vehicle and the antennas' plane. It limits nothing until they hear a tag."""
+        x_m, y_m, z_m = belief.point.position_m.tolist()
+        return x_m / max(math.hypot(x_m, y_m, z_m), 1e-9) if self.memory.first_antennas else 1.0
 
 
 def _cosine_slope(cosine: float) -> float:

@@ -53,6 +53,12 @@ class Survey:
     is_open: bool = True  # until the frame has been fitted, or tracked in
     handedness: float = 1.0  # see frame.Overlay
 
+    def placed(self, rows: Rows) -> Frame:
+        """The frame, centred on the first anchors that are heard."""
+        if not self.frame.is_placed:
+            self.frame = Frame(rows.anchors_m.mean(axis=0))
+        return self.frame
+
 
 @dataclass
 class _Memory:
@@ -73,7 +79,8 @@ class RangesSensor(Radio):
         self.memory = _Memory(survey.frame if survey else Frame())
         self._rows: tuple[Rows, np.ndarray] | None = None  # of the step under way, and their anchors' slots
         self._unplaced: deque[tuple[Ranges, np.ndarray]] = deque()  # each with where the vehicle was
-        self._locator, self._tried_s = Locator(), -np.inf
+        # Winding time back must not undo the placing of the anchors, so that is not in the memory.
+        self._locator, self._tried_s, self._joined = Locator(), -np.inf, Frame()
 
     def setup(self) -> None:
         params, leads = self.params, bool(self._survey)
@@ -117,9 +124,7 @@ class RangesSensor(Radio):
         rows = anchors.rows_of(observations)
         if not anchors.fix_a_point(rows.anchors_m, not rows.mix.sum()):
             return "too few anchors: at least three must answer, or four for TDoA, and not on one line"
-        if not self._survey.frame.is_placed:
-            self._survey.frame = Frame(rows.anchors_m.mean(axis=0))
-        frames = [(self._survey.frame, 0.0)]
+        frames = [(self._survey.placed(rows), 0.0)]
         if self._survey.is_open:
             frames.append((replace(self._survey.frame, world_R_anchors=_UPSIDE_DOWN), _UPSIDE_DOWN_COST))
         places_m, sigma_m = anchors.places(rows), np.full(3, _ROUGH_M / 2)
@@ -201,8 +206,8 @@ class RangesSensor(Radio):
         noise_m = self.params.noise_m * self.level("noise_m") * np.sqrt(weights.sum(axis=1))
         names = [f"{self.name}.noise_m"] * len(noise_m)
         lean = 1.0 if by_differences else _SHORT_SHARE
-        sigmas = step.add(model, np.hypot(noise_m, weights @ curving_m), self.params, names, lean=lean)
-        step.factors[-1].unreliable = len(sigmas)
+        sigma_m = np.hypot(noise_m, weights @ curving_m)
+        sigmas = step.add(model, sigma_m, self.params, names, lean=lean, unreliable=len(names))
         memory.slots.agreed_s[slots[weights[sigmas < self.params.gate_sigmas].any(axis=0)]] = step.t_s
         agreeing = memory.slots.agreed_s > step.t_s - _TOGETHER_S
         return anchors.fix_a_point(memory.slots.anchors_m[agreeing], by_differences)
@@ -222,7 +227,7 @@ class RangesSensor(Radio):
         return _MIRRORED if is_mirrored else ""
 
     def advice(self, belief: Belief) -> list[str]:
-        waiting = bool(self._unplaced) and not self.memory.frame.is_placed
+        waiting = bool(self._unplaced) and not self._joined.is_placed
         return ["the ranges are not used yet: fly a loop that rises and falls"] * waiting
 
     def mount(self, belief: Belief) -> Mount:
@@ -259,8 +264,11 @@ class RangesSensor(Radio):
 
     def _is_placed(self, step: Step, ranges: Ranges) -> bool:
         """Beside another radio, the anchors are placed round the path that it gives."""
-        if self.memory.frame.is_placed or self._survey:
-            return self.memory.frame.is_placed
+        if not self.memory.frame.is_placed:
+            survey = self._survey  # if it has one, a user's sensor made the start
+            self.memory.frame = survey.placed(anchors.rows_of([ranges])) if survey else self._joined
+        if self.memory.frame.is_placed:
+            return True
         unplaced = self._unplaced
         if not unplaced or ranges.t_s > unplaced[-1][0].t_s:
             unplaced.append((ranges, step.carried.position_m))
@@ -272,5 +280,5 @@ class RangesSensor(Radio):
             axes_m = [
                 np.interp(times_s, [each.t_s for each in messages], axis) for axis in np.transpose(flown_m)
             ]
-            self.memory.frame = frame.round_path(np.transpose(axes_m), located_m) or Frame()
+            self._joined = frame.round_path(np.transpose(axes_m), located_m) or Frame()
         return False
