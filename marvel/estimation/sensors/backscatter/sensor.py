@@ -311,7 +311,7 @@ class Backscatter(Radio):
         return point.position_m + levers_m @ point.rotation.T
 
     def _sine(self, belief: Belief) -> float:
-        """Of the angle between the vehicle and the antennas' plane. It limits nothing until they hear a tag."""
+        """Of the angle between the vehicle and the antennas' plane. It is 1 until they hear a tag."""
         x_m, y_m, z_m = belief.point.position_m.tolist()
         return x_m / max(math.hypot(x_m, y_m, z_m), 1e-9) if self.memory.first_antennas else 1.0
 
