@@ -25,7 +25,7 @@ _LOOK_BACK_S = 2.0  # how far back new hypotheses begin
 # A start is refused if it contradicts this share of the measurements.
 _MISSED_SHARE = 0.3
 _FAILED_KEPT_S = 20.0  # for so long, a failed start is named and makes the next one more careful
-_SAID_KEPT_S = 3.0  # so that what is lacking does not flicker, only a graver cause replaces it sooner
+_SAID_KEPT_S = 3.0  # so that what is lacking does not flicker, a lesser cause replaces it no sooner
 _STILL_M_S2 = 0.08
 _BIAS_CHANGE_RAD_S = 0.003
 _NO_MOTION = "no motion: pick the vehicle up, then move it about, turn it and tilt it"
@@ -41,8 +41,9 @@ class Hypotheses:
         self.timelines: list[Timeline] = []  # the likeliest first
         self.given_up: list[Timeline] = []  # with `keep_all`: the best of each try that found no heading
         self.lacking = self._silence = new_suite().radio.silence
-        self._tried_s = self._begun_s = self._failed_s = self._said_s = -np.inf
-        self._at_rest, self._failure, self._refusal, self._gravity = False, "", "", 0
+        self._tried_s = self._begun_s = self._failed_s = self._wrong_s = self._said_s = -np.inf
+        self._failure = self._refusal = self._limit = ""
+        self._at_rest, self._gravity = False, 0
         self._rested: Belief | None = None
 
     def clear(self) -> None:
@@ -141,8 +142,10 @@ class Hypotheses:
         if (age_s > _FAILED_AFTER_S or not self._fits(best)) and (wrong := self._is_wrong(best)):
             self._failure = f"{wrong}: check {suite.radio.suspects}" if wrong == DISAGREE else wrong
             self._rested, self._at_rest = None, False
-            if age_s > _FAILED_AFTER_S:  # or it may only have begun badly
+            # One that soon disagrees may only have begun badly, but not twice running.
+            if wrong != DISAGREE or age_s > _FAILED_AFTER_S or self._wrong_s == self._begun_s:
                 self._failed_s = now_s
+            self._wrong_s = now_s
             return True
         if best.belief.t_s - max(best.newest.held_s, best.began_s) > _UNHELD_S + suite.settings.max_delay_s:
             return True
@@ -162,7 +165,7 @@ class Hypotheses:
         if self._keep_all and not self._world.has_begun:
             self.given_up += filter(self._fits, self.timelines[:1])
         found = self._proposed(events, now_s, back_s)
-        self.timelines, self._begun_s, self._refusal = [], now_s, ""
+        self.timelines, self._begun_s, self._refusal, self._limit = [], now_s, "", ""
         if isinstance(found, str):
             has_stopped = found == self._silence and now_s - events[-1].t_s > _UNHELD_S
             self._refusal = _STOPPED if has_stopped else found
@@ -172,6 +175,7 @@ class Hypotheses:
                 cov = self._rested.cov[GYRO_BIAS, GYRO_BIAS] + _BIAS_CHANGE_RAD_S**2 * np.eye(3)
                 prior = prior.with_part(GYRO_BIAS, self._rested.point[GYRO_BIAS], cov)
             self.timelines.append(self._caught_up(suite, prior, events, now_s))
+        self._limit = suite.radio.limit(prior)
         if not any(map(self._fits, self.timelines)):
             self.timelines, self._refusal = [], f"{DISAGREE}: check {suite.radio.suspects}"
         is_quiet = suite.imu.quiet_gyro(now_s, suite.settings.zero_velocity) is not None
@@ -203,16 +207,18 @@ class Hypotheses:
         suite = self.timelines[0].suite if self.timelines else self._new_suite()
         forces = [suite.imu.mean_force(t_s - 0.5, t_s) for t_s in np.arange(now_s, now_s - 3, -0.5)]
         is_still = np.linalg.norm(np.std(forces, axis=0)) < _STILL_M_S2
+        has_failed = now_s - self._failed_s < _FAILED_KEPT_S
         causes = [  # the gravest last
             _NO_MOTION if self.timelines and is_still else "",
             _NEEDS_MOTION if self.timelines and not is_still else "",
             self._refusal if self._refusal != self._silence else "",
-            self._failure if now_s - self._failed_s < _FAILED_KEPT_S else "",
-            suite.radio.limit(self.timelines[0].belief) if self.timelines else "",
+            self._failure if has_failed else "",
+            # An estimate that fails may have strayed, so then only the radio's own guess says where it is.
+            self._limit if has_failed or not self.timelines else suite.radio.limit(self.timelines[0].belief),
             suite.radio.fault([event.observation for event in events if event.sensor == suite.radio.name]),
         ]
         gravity, text = max((each for each in enumerate(causes) if each[1]), default=(0, self.lacking))
-        if text == self.lacking or gravity > self._gravity or now_s - self._said_s > _SAID_KEPT_S:
+        if text == self.lacking or gravity >= self._gravity or now_s - self._said_s > _SAID_KEPT_S:
             self.lacking, self._gravity = text, gravity
             self._said_s = now_s if text != self._silence else -np.inf
 
