@@ -39,7 +39,6 @@ class Suite:
         context.lever, context.witnesses_imu = self.radio.lever, self.radio.witnesses_imu
         self.height = Height(context, barometer, rangefinder, self.radio)
         self.sensors: list[Sensor] = [
-            self.origin,
             barometer,
             rangefinder,
             self.height,
@@ -47,6 +46,7 @@ class Suite:
             *ours,
         ]
         self.sensors.append(HeadingSearch("search", None, context))
+        self.sensors.append(self.origin)  # after the radio, whose shift of the position it copies
         for name, spec in settings.sensors.items():
             sensor_class, params = own.load(name, spec)
             self.sensors.append(sensor_class(name, params, context))

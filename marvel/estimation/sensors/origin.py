@@ -38,6 +38,7 @@ class Origin(Builtin):
         if observation:
             step.decay(self.place, 0.0, 0.0)
             step.transition[self.place, POSITION] = np.eye(3)
+            step.shift[self.place] = step.shift[POSITION]
             self.memory = _Memory(pinned=True, pinned_m=step.carried.position_m)
         elif self.memory.pinned:
             away_m = (step.carried.position_m - step.carried[self.place])[:2]

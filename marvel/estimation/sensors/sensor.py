@@ -21,6 +21,7 @@ from marvel.estimation.window.review import Found
 from marvel.rig import Rig
 
 DISAGREE = "the radio and the IMU disagree"
+MIRRORED = "the motion fits better mirrored"
 KNOWN_MOUNT_RAD = 0.25  # the mounting counts as found once it is known this well
 _DIFFERENCE_STEP = 1e-6
 # A position that is less sure than this, horizontally, is too rough to start from.

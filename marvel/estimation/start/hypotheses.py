@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from marvel.estimation.sensors.imu.search import HEADINGS
-from marvel.estimation.sensors.sensor import DISAGREE
+from marvel.estimation.sensors.sensor import DISAGREE, MIRRORED
 from marvel.estimation.start.priors import Proposal, refined
 from marvel.estimation.state import ATTITUDE, GYRO_BIAS, HEADING, POSITION, Belief
 from marvel.estimation.suite import Suite
@@ -144,7 +144,8 @@ class Hypotheses:
             self._rested, self._at_rest = None, False
             # One that soon disagrees may only have begun badly, but not twice running.
             if wrong != DISAGREE or age_s > _FAILED_AFTER_S or self._wrong_s == self._begun_s:
-                self._failed_s = now_s
+                # Time does not mend swapped cables, and gentle flight fits their mirror image.
+                self._failed_s = np.inf if wrong.startswith(MIRRORED) else max(self._failed_s, now_s)
             self._wrong_s = now_s
             return True
         if best.belief.t_s - max(best.newest.held_s, best.began_s) > _UNHELD_S + suite.settings.max_delay_s:

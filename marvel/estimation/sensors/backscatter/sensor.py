@@ -13,7 +13,7 @@ from marvel.estimation.sensors.backscatter import multipath, quality
 from marvel.estimation.sensors.backscatter.carriers import CarrierMemory, Carriers
 from marvel.estimation.sensors.backscatter.factors import Sight, Sweep, keep_unobservable
 from marvel.estimation.sensors.backscatter.geometry import Geometry
-from marvel.estimation.sensors.sensor import DISAGREE, KNOWN_MOUNT_RAD, Guess, Mount, Radio
+from marvel.estimation.sensors.sensor import DISAGREE, KNOWN_MOUNT_RAD, MIRRORED, Guess, Mount, Radio
 from marvel.estimation.state import ATTITUDE, CLIMB, GYRO_BIAS, HEIGHT, POSITION, Belief, Point
 from marvel.estimation.step import Step
 from marvel.messages import Fix
@@ -197,8 +197,8 @@ class Backscatter(Radio):
     def trouble(self, belief: Belief) -> str:
         if self._mirrored_log_odds(belief) > _MIRRORED_LOG_ODDS:
             return (
-                "the motion fits better mirrored: check that the vehicle is not behind the terminal,"
-                " the antennas' order and the IMU's signs"
+                f"{MIRRORED}: check that the vehicle is not behind the terminal,"
+                " the antennas' order and the IMU's signs, then turn and tilt it"
             )
         if self.context.has_heading:
             return ""
@@ -209,8 +209,8 @@ class Backscatter(Radio):
     def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
         # Only the turning and tilting that show the mount can clear an IMU that has fitted badly.
         is_untested = has_failed and self.mount(belief).sigma_rad > KNOWN_MOUNT_RAD
-        is_doubted = is_untested or self._mirrored_log_odds(belief) > 0
-        return self._sine(belief) < _BESIDE_SINE or (is_doubted and span_s < _DOUBTED_S)
+        is_doubted = self._mirrored_log_odds(belief) > 0 and span_s < _DOUBTED_S
+        return self._sine(belief) < _BESIDE_SINE or is_untested or is_doubted
 
     def stretch(self, belief: Belief) -> float:
         # Towards the array's axis the cosine curves, and the vehicle may as well be behind that axis.

@@ -14,7 +14,7 @@ from marvel.estimation.sensors.ranges import anchors, frame
 from marvel.estimation.sensors.ranges.anchors import SLOTS, Rows, Slots
 from marvel.estimation.sensors.ranges.frame import Frame, Locator
 from marvel.estimation.sensors.ranges.model import Places, RangeRows
-from marvel.estimation.sensors.sensor import Context, Guess, Mount, Radio
+from marvel.estimation.sensors.sensor import MIRRORED, Context, Guess, Mount, Radio
 from marvel.estimation.state import ACCEL_BIAS, GYRO_BIAS, POSITION, Belief, Point
 from marvel.estimation.step import Step
 from marvel.estimation.window.levels import Habit
@@ -38,9 +38,7 @@ _SHORT_SHARE = 0.35
 _NO_PLACE = (
     "the ranges fit no one place: check the anchors' coordinates, lift the vehicle, or bring it in among them"
 )
-_MIRRORED = (
-    "the motion fits better mirrored: check that the anchors' frame is not left-handed, and the IMU's signs"
-)
+_MIRRORED = f"{MIRRORED}: check that the anchors' frame is not left-handed, and the IMU's signs"
 _JOIN_SPAN_S, _JOIN_EVERY_S = 12.0, 1.0
 
 
