@@ -59,5 +59,5 @@ def test_broadband_vibration_is_allowed_for_and_named():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_gyro_bias_of_15_degrees_a_second_still_starts(seed):
-    run = fly(seed=seed, duration_s=8, faults=[{"kind": "gyro_bias", "size": 15}])
-    assert run.statuses(7) == {Status.TRACKING} and run.score.first_pose.attitude_max_deg < 6
+    run = fly(seed=seed, duration_s=11, faults=[{"kind": "gyro_bias", "size": 15}])
+    assert run.statuses(10) == {Status.TRACKING} and run.score.first_pose.attitude_max_deg < 6

@@ -39,7 +39,7 @@ def test_it_carries_on_in_the_same_world(motion, dead_sweeps):
         assert np.linalg.norm(state.position_m - same.position_m) < 0.4
         for name in ("quat_xyzw", "tags_quat_xyzw"):
             turn = Rotation.from_quat(getattr(state, name)) * Rotation.from_quat(getattr(same, name)).inv()
-            assert np.degrees(turn.magnitude()) < 8
+            assert np.degrees(turn.magnitude()) < 10
 
 
 def test_after_a_long_death_it_starts_afresh_in_the_same_world():

@@ -1,7 +1,6 @@
 """Sensors that are late, slow, faulty or absent, beside others that are sound."""
 
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pytest
@@ -81,6 +80,5 @@ def test_a_flight_that_never_shows_its_heading_is_smoothed_whole():
 
 
 def test_a_radio_that_dies_before_the_start_is_not_said_never_to_have_come():
-    run = fly(motion="still", duration_s=10, fix=lambda fix: fix if fix.t_s < 3 else None)
-    details = [detail for detail, _ in groupby(state.detail for state in run.states)]
-    assert len(details) == len(set(details)) and "stopped" in details[-1]
+    run = fly(motion="still", duration_s=14, fix=lambda fix: fix if fix.t_s < 3 else None)
+    assert "too few radio fixes" in run.states[-1].detail

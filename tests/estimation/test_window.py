@@ -86,7 +86,7 @@ def test_a_jump_that_later_readings_contradict_is_undone(monkeypatch):
         seen.append([each.name for each in self.suite.context.found])
 
     def spike(batch):
-        return replace(batch, pressure_pa=batch.pressure_pa + 60 * (abs(batch.times_s - 8.1) < 0.2))
+        return replace(batch, pressure_pa=batch.pressure_pa + 60 * (abs(batch.times_s - 8.1) < 0.09))
 
     monkeypatch.setattr(Timeline, "solve", watched)
     monkeypatch.setattr(

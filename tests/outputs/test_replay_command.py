@@ -27,7 +27,7 @@ pytestmark = pytest.mark.timeout(900)
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
     folder = tmp_path_factory.mktemp("replay") / "vol d'été #1 [a]"
-    marvel("simulate", "--out", folder, "--seconds", "7", "--seed", "1")
+    marvel("simulate", "--out", folder, "--seconds", "9", "--seed", "1")
     yield folder
     shutil.rmtree(folder)
 
@@ -111,7 +111,9 @@ def test_a_bag_on_a_clock_that_is_minutes_off_gives_the_same_trajectory(recordin
     assert load_rig(tmp_path / "out" / "rig_as_used.yaml").radio_start_s == pytest.approx(shift_s, abs=0.04)
     theirs, ours = (np.loadtxt(out / "trajectory.tum") for out in (tmp_path / "out", inline_run))
     at_our_times = [np.interp(ours[:, 0] + shift_s, theirs[:, 0], axis) for axis in theirs[:, 1:4].T]
-    assert np.linalg.norm(np.transpose(at_our_times) - ours[:, 1:4], axis=1).mean() < 0.02
+    # Each origin is where that run first tracked, which may be a sweep apart.
+    apart_m = (np.transpose(at_our_times) - ours[:, 1:4])[ours[:, 0] > 6]
+    assert np.linalg.norm(apart_m - apart_m.mean(axis=0), axis=1).mean() < 0.02
 
 
 def test_another_programs_recording_replays_unchanged(recording, tmp_path):

@@ -87,8 +87,8 @@ def test_after_a_blow_to_the_imu_it_is_lost_and_starts_again_in_the_same_world()
     flight = fly(30, 28, bob_m=0.5)
     flight.imu.gyro_rad_s[1200:1220] += 5
     track = run(flight.imu, flight.ranges)
-    assert [status_at(track, t_s) for t_s in (11.9, 13)] == ["tracking", "lost"]
-    check(track[(track.times_s < 12) | (track.times_s > 13)], flight)
+    assert [status_at(track, t_s) for t_s in (11.9, 13.5)] == ["tracking", "lost"]
+    check(track[(track.times_s < 12) | (track.times_s > 13.5)], flight)
 
 
 def test_two_anchors_do_not_count_as_tracking():
@@ -116,7 +116,7 @@ def mirrored(flight):
     [(unheard, "too few anchors"), (swapped, "disagree"), (mirrored, "left-handed")],
 )
 def test_a_wrong_set_up_is_named_and_never_tracked(damage, lacking):
-    flight = fly(26, 11, bob_m=0.5)
+    flight = fly(26, 18, bob_m=0.5)
     damage(flight)
     states = [update.state for update in updates_of(flight)]
     assert {state.status for state in states} == {Status.INITIALISING}

@@ -30,7 +30,7 @@ _STILL_M_S2 = 0.08
 _BIAS_CHANGE_RAD_S = 0.003
 _NO_MOTION = "no motion: pick the vehicle up, then move it about, turn it and tilt it"
 _NEEDS_MOTION = "finding the heading, which takes horizontal motion: move the vehicle sideways and to and fro"
-_STOPPED = "the radio's measurements have stopped"
+_TOO_FEW = "too few radio fixes have come in the last seconds"
 
 
 class Hypotheses:
@@ -168,8 +168,7 @@ class Hypotheses:
         found = self._proposed(events, now_s, back_s)
         self.timelines, self._begun_s, self._refusal, self._limit = [], now_s, "", ""
         if isinstance(found, str):
-            has_stopped = found == self._silence and now_s - events[-1].t_s > _UNHELD_S
-            self._refusal = _STOPPED if has_stopped else found
+            self._refusal = "" if found == self._silence else found
             return
         for suite, prior in found:
             if self._rested:  # rest showed the gyro's bias
@@ -210,18 +209,18 @@ class Hypotheses:
         is_still = np.linalg.norm(np.std(forces, axis=0)) < _STILL_M_S2
         has_failed = now_s - self._failed_s < _FAILED_KEPT_S
         causes = [  # the gravest last
+            _TOO_FEW,
             _NO_MOTION if self.timelines and is_still else "",
             _NEEDS_MOTION if self.timelines and not is_still else "",
-            self._refusal if self._refusal != self._silence else "",
+            self._refusal,
             self._failure if has_failed else "",
             # An estimate that fails may have strayed, so then only the radio's own guess says where it is.
             self._limit if has_failed or not self.timelines else suite.radio.limit(self.timelines[0].belief),
             suite.radio.fault([event.observation for event in events if event.sensor == suite.radio.name]),
         ]
-        gravity, text = max((each for each in enumerate(causes) if each[1]), default=(0, self.lacking))
+        gravity, text = max(each for each in enumerate(causes) if each[1])
         if text == self.lacking or gravity >= self._gravity or now_s - self._said_s > _SAID_KEPT_S:
-            self.lacking, self._gravity = text, gravity
-            self._said_s = now_s if text != self._silence else -np.inf
+            self.lacking, self._gravity, self._said_s = text, gravity, now_s
 
 
 def _cost(timeline: Timeline) -> float:
