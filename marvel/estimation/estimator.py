@@ -298,7 +298,7 @@ class Estimator:
         if not self._forecast or self._forecast.source is not timeline.belief:
             self._forecast = Forecast(timeline.suite, timeline.belief, self._world.first_m)
             if timeline is self._timeline:
-                self._monitor.follow(timeline, t_s)
+                self._monitor.follow(timeline, self._world, t_s)
         return self._forecast.at(t_s)
 
 

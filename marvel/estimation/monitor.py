@@ -9,7 +9,7 @@ from marvel.estimation.sensors.sensor import DISAGREE
 from marvel.estimation.settings import Settings
 from marvel.estimation.state import ATTITUDE, POSITION, Belief
 from marvel.estimation.timeline import Timeline
-from marvel.estimation.world import DISTRUST_S
+from marvel.estimation.world import DISTRUST_S, World
 from marvel.messages import Status
 
 # A pose that is not on offer must come this far inside the limit, so that the status does not flicker.
@@ -49,7 +49,7 @@ class Monitor:
         self._broken = self.trouble = ""
         self._advice = {}
 
-    def follow(self, timeline: Timeline, now_s: float) -> None:
+    def follow(self, timeline: Timeline, world: World, now_s: float) -> None:
         """Call whenever the timeline has a new belief."""
         suite, belief = timeline.suite, timeline.belief
         if timeline.newest.held_s > self._held_s:
@@ -61,6 +61,8 @@ class Monitor:
             self._disagreed_s = now_s
         if trouble := suite.trouble(belief):
             self._broken = trouble
+        elif self.trouble and world.has_moved(belief):  # so it may come to fit again, but in another world
+            self._broken = self.trouble
         self.trouble = self._broken or (DISAGREE if now_s - self._disagreed_s < DISTRUST_S else "")
         self._limit, self._height_ok = suite.radio.limit(belief), suite.height.is_fit(belief.t_s)
         if self.status == Status.TRACKING and not self.trouble:

@@ -5,12 +5,13 @@ from collections import deque
 import numpy as np
 
 from marvel.estimation.memory import copied
-from marvel.estimation.state import HEIGHT, Belief
+from marvel.estimation.state import HEIGHT, ORIGIN, Belief
 from marvel.estimation.suite import Suite
 from marvel.estimation.window.chain import Node
 
 # An estimate may have gone wrong this long before that is noticed.
 DISTRUST_S = 2.0
+_MOVED_SIGMAS = 5.0
 _UNSEEN_CLIMB_M = 4.0  # how far the vehicle may have climbed while it was lost
 
 
@@ -37,6 +38,15 @@ class World:
 
     def last(self, still_sound: bool) -> Node:
         return self._trusted[-1 if still_sound else 0]
+
+    def has_moved(self, belief: Belief) -> bool:
+        """Whether this estimate puts the origin far from where it was while all was well."""
+        if not self._trusted:
+            return False
+        last = self._trusted[0].belief
+        return bool(
+            (np.abs(belief.point[ORIGIN] - last.point[ORIGIN]) > _MOVED_SIGMAS * last.sigma(ORIGIN)).any()
+        )
 
     def inherited(self, suite: Suite, now_s: float) -> Belief:
         """The prior of a new estimate: the origin, the mounting and the like last from the one before."""

@@ -78,7 +78,16 @@ def test_without_the_solves_a_table_is_never_taken_for_the_new_ground(monkeypatc
     assert np.abs(fly(manual=True, **table).heights()[0]).max() > 0.4
 
 
-def test_a_jump_that_later_readings_contradict_is_undone(monkeypatch):
+def test_a_jump_that_later_readings_contradict_is_undone():
+    timeline = fly(manual=True, duration_s=8).estimator.spells[-1].timeline
+    step = timeline.window.nodes[-15].step
+    jump = [each.name for each in step.layout.jumps].index("barometer.shift")
+    step.variances[jump] = step.layout.jumps[jump].sigma ** 2  # as if an earlier solve had decided on it
+    timeline.solve(8.0)
+    assert step.variances[jump] < 0.01 and timeline.suite.context.found == []
+
+
+def test_a_puff_of_air_is_a_jump_at_first_and_then_a_jump_back(monkeypatch):
     seen, solve = [], Timeline.solve
 
     def watched(self, *given):
@@ -86,14 +95,14 @@ def test_a_jump_that_later_readings_contradict_is_undone(monkeypatch):
         seen.append([each.name for each in self.suite.context.found])
 
     def spike(batch):
-        return replace(batch, pressure_pa=batch.pressure_pa + 60 * (abs(batch.times_s - 8.1) < 0.09))
+        return replace(batch, pressure_pa=batch.pressure_pa + 60 * (abs(batch.times_s - 8.1) < 0.2))
 
     monkeypatch.setattr(Timeline, "solve", watched)
     monkeypatch.setattr(
         Timeline, "is_due", lambda self, t_s: t_s - self._solved_s > (0.05 if 8 < t_s < 8.5 else 0.85)
     )
     run = fly(manual=True, duration_s=11, baro=spike)
-    assert ["barometer.shift"] in seen and seen[-1] == []
+    assert ["barometer.shift"] in seen and seen[-1] == ["barometer.shift"] * 2
     assert np.abs(run.heights()[0]).max() < 0.5
 
 

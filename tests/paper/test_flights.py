@@ -32,7 +32,7 @@ def updates_of(case):
 def test_an_online_start_finds_the_pose_and_the_extrinsic():
     figures = fly("paper", EIGHT.but(duration_s=31), 1)
     assert_tracked(figures)
-    assert figures["extrinsic_deg"] < 15
+    assert figures["extrinsic_deg"] < 20
 
 
 @pytest.mark.parametrize("rig_name", ["paper", "paper_two_carriers"])

@@ -52,7 +52,7 @@ def test_the_products_are_the_spectrum_of_the_switched_reflection(states, orders
 
 def test_a_vehicle_is_tracked_on_radio_made_from_the_gatewares_outputs():
     rig = Rig()
-    simulation = Simulation(rig, Scenario(seed=100, duration_s=9), gateware.simulate(rig))
+    simulation = Simulation(rig, Scenario(seed=100, duration_s=8), gateware.simulate(rig))
     front_end, fixes, imu, truth = FrontEnd(rig), [], [], []
     for tick in simulation.ticks(chirps=False, iq=True):
         fixes += map(front_end.from_sweep, front_end.synchroniser.add_block(tick.iq))

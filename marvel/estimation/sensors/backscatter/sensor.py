@@ -145,7 +145,8 @@ class Backscatter(Radio):
         # The range curves with height. While both the height and the climb are unsure, so is its rate.
         cov, place_m, ambiguities = before.cov, before.point.position_m, self._carriers.ambiguities
         rate_m2_s2 = cov[HEIGHT, HEIGHT] * cov[CLIMB, CLIMB] / max(place_m @ place_m, 1.0)
-        lasts_s = _CLIMB_ERROR_S if self.context.height_ok else _BLIND_CLIMB_ERROR_S
+        is_brief = self.context.height_ok or not self.context.has_heading  # a start lasts only seconds
+        lasts_s = _CLIMB_ERROR_S if is_brief else _BLIND_CLIMB_ERROR_S
         step.noise[ambiguities, ambiguities] += rate_m2_s2 * lasts_s * step.dt_s
         # A correction across the line of sight must not change the range, so it is bent round the terminal.
         if len(memory.predicted_m):

@@ -80,7 +80,7 @@ class Overlay(NamedTuple):
     """What the IMU's path says of the anchors' frame."""
 
     up: np.ndarray | None = None  # in that frame, if it is clearly not along the z axis
-    handedness: float = 1.0  # how many times worse the mirror image fits; under 1 if it fits better
+    handedness: float | None = None  # how many times worse the mirror image fits, if the path can tell
 
 
 def over_imu(

@@ -138,7 +138,8 @@ class RangesSensor(Radio):
         if not (survey and assumed.is_placed and len(heard_m := self.memory.slots.heard_m) > 2):
             return False
         path = survey.locator.path(observations)
-        up, survey.handedness = frame.over_imu(self.context.onboard.imu, belief.point, *path, heard_m)
+        up, handedness = frame.over_imu(self.context.onboard.imu, belief.point, *path, heard_m)
+        survey.handedness = handedness or survey.handedness
         fitted = exp(belief.point[self.places.turn]) @ assumed.world_R_anchors
         most_rad = (
             frame.TILTED_RAD if assumed.is_level else 2 * frame.TILTED_RAD
