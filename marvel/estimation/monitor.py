@@ -57,7 +57,7 @@ class Monitor:
                 self._settled_s, self._settle_s = now_s + self._settle_s, _SETTLE_S
             self._held_s, self._used_s = timeline.newest.held_s, now_s
         missed = timeline.missed_shares(_MISSED_S)
-        if suite.least_missed(missed) > (_STILL_MISSED_SHARE if self.trouble else _MISSED_SHARE):
+        if suite.deciding_share(missed) > (_STILL_MISSED_SHARE if self.trouble else _MISSED_SHARE):
             self._disagreed_s = now_s
         if trouble := suite.trouble(belief):
             self._broken = trouble

@@ -55,6 +55,7 @@ def smooth(spells: list[Spell]) -> Flight | None:
         if not (steps and (evidence := _solved(nodes, suite))):
             continue
         parts.append((spell, evidence))
+        resets = number if suite.context.has_heading else 0
         slips_changed += sum(
             int(np.count_nonzero(step.amounts - was)) for step, was in zip(steps, amounts, strict=True)
         )
@@ -66,7 +67,7 @@ def smooth(spells: list[Spell]) -> Flight | None:
             suite.recall(node.memories)
             is_new = not states or node.belief.t_s > states[-1].t_s
             if is_new and (suite.origin.memory.pinned or not suite.context.has_heading):
-                states.append(_state(spell, node, Belief(node.belief.t_s, point, cov), number))
+                states.append(_state(spell, node, Belief(node.belief.t_s, point, cov), resets))
     if not states:
         return None
     spell, longest = max(parts, key=lambda part: len(part[1].nodes))

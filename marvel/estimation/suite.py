@@ -92,10 +92,10 @@ class Suite:
         """Why the estimate cannot be used, whatever its covariance says; or empty."""
         return next(filter(None, (sensor.trouble(belief) for sensor in self.sensors)), "")
 
-    def least_missed(self, shares: Mapping[str, float]) -> float:
-        """Among the sensors that hold the position. One that agrees shows the others to be at fault."""
-        holding = [sensor.name for sensor in self.sensors if sensor.holds_position]
-        return min((shares[name] for name in holding if name in shares), default=0.0)
+    def deciding_share(self, shares: Mapping[str, float]) -> float:
+        """The radio's, since another sensor may be too coarse to object. Without it, the others' least."""
+        holding = [shares[each.name] for each in self.sensors if each.holds_position and each.name in shares]
+        return shares.get(self.radio.name, min(holding, default=0.0))
 
     def advice(self, belief: Belief) -> list[str]:
         found = [each for sensor in (self.height, *self.sensors) for each in sensor.advice(belief)]

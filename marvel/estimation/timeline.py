@@ -29,6 +29,7 @@ _REWIND_SHARE = 0.3
 # Residuals of one sign add up, each step keeping this share of the sum, until it reaches so many sigmas.
 _LEANING_KEPT, _LEANING_SIGMAS = 0.7, 2.8
 _FOUND_KEPT_S = 30.0
+_FEWEST_JUDGED = 3  # observations, so that one outlier does not condemn a slow sensor
 
 
 class Event(NamedTuple):
@@ -156,9 +157,10 @@ class Timeline:
             if not node.step or node.step.t_s < oldest_s:
                 break
             for name, share in node.step.missed_shares.items():
-                if node.step.t_s > newest_s.setdefault(name, node.step.t_s) - span_s:
+                is_recent = node.step.t_s > newest_s.setdefault(name, node.step.t_s) - span_s
+                if is_recent or len(shares[name]) < _FEWEST_JUDGED:
                     shares[name].append(share)
-        return {name: sum(each) / len(each) for name, each in shares.items()}
+        return {name: sum(each) / len(each) for name, each in shares.items() if len(each) >= _FEWEST_JUDGED}
 
     def _next(self, now_s: float) -> tuple[float, dict[str, Any]] | None:
         """The time of the next state and its observations, by sensor."""

@@ -8,6 +8,7 @@ import pytest
 from benchmarks.uwb import SETTINGS, in_turn
 from marvel import api
 from marvel.estimation.estimator import Estimator
+from marvel.estimation.settings import Settings
 from marvel.estimation.smoothing import smooth
 from marvel.messages import Status
 from marvel.rig import Rig
@@ -35,14 +36,48 @@ def test_it_starts_on_fixes_that_are_late_or_few(every, late_s):
 def test_a_faulty_sensor_is_named_and_does_not_end_the_flight():
     simulation, ticks = flight()
     wild = [replace(each, values=each.values + 9) for each in speeds(simulation, np.arange(10, 14, 0.04), 0)]
-    states, _ = estimate([fix for _, fix in ticks] + wild, sensors={"speed": {"type": Speedometer}})
+    states, scored = estimate([fix for _, fix in ticks] + wild, sensors={"speed": {"type": Speedometer}})
     assert {state.status for state in states if state.t_s > 9.5} == {Status.TRACKING}
-    assert "'speed' disagrees" in states[-1].detail
+    assert states[-1].detail.startswith("sensor 'speed' disagrees") and scored.pinned.position_max_m < 0.5
 
 
 def test_a_users_sensor_starts_anywhere_while_no_tag_is_heard():
-    states, _ = estimate(beacon(np.array([-30.0, 0, 0])), sensors={"own": {"type": Beacon}})
+    unheard = [replace(fix, range_m=np.full(4, np.nan)) for _, fix in flight()[1]]
+    states, _ = estimate(unheard + beacon(np.array([-30.0, 0, 0])), sensors={"own": {"type": Beacon}})
     assert states[-1].status == "tracking" and "antennas" not in states[-1].detail
+
+
+def test_a_slow_sensor_gives_a_position():
+    states, _ = estimate(beacon()[::12], sensors={"own": {"type": Beacon}})
+    assert np.isfinite(next(state for state in states if state.t_s > 2).position_m).all()
+
+
+class Coarse(Beacon):
+    def noise(self, values):
+        return 30.0
+
+
+def test_a_coarse_sensor_does_not_hide_a_wrong_pose():
+    flown = ranged.fly(30, 16, bob_m=0.5)
+    flown.imu.gyro_rad_s[1200:1220] += 5
+    estimator, states = Estimator(Rig(), Settings(method="ranges", sensors={"own": {"type": Coarse}})), []
+    for batch, ranges in in_turn(flown.imu, flown.ranges):
+        states += estimator.add_imu(batch)
+        estimator.add_ranges(ranges)
+        estimator.add_observation(api.Observation(ranges.t_s, "own", ranges.t_s, np.zeros(3)))
+    assert {state.status for state in states if 11.5 < state.t_s < 12} == {Status.TRACKING}
+    assert {state.status for state in states if state.t_s > 13.5} == {Status.LOST}
+
+
+def test_a_process_that_was_long_dead_starts_again_among_tilted_anchors():
+    flown, estimator = ranged.fly(0, 40, bob_m=0.5), Estimator(Rig(), SETTINGS)
+    turns = list(in_turn(flown.imu, flown.ranges))
+    for part in (turns[:160], turns[260:]):
+        estimator = Estimator(Rig(), SETTINGS, kept=estimator.keep())
+        for batch, ranges in part:
+            estimator.add_imu(batch)
+            state = estimator.add_ranges(ranges).state
+        assert state.status == Status.TRACKING
 
 
 def test_ranges_join_fixes_that_come_late():
@@ -75,7 +110,9 @@ def test_a_flight_that_never_shows_its_heading_is_smoothed_whole():
     for batch, ranges in in_turn(flown.imu, flown.ranges):
         estimator.add_imu(batch)
         estimator.add_ranges(ranges)
-    times_s = [state.t_s for state in smooth(estimator.whole_flight()).states]
+    states = smooth(estimator.whole_flight()).states
+    times_s = [state.t_s for state in states]
+    assert states[-1].resets == 0
     assert times_s[0] < 2 and times_s[-1] > 29 and np.diff(times_s).max() < 1
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from marvel.estimation.step import Step
 from marvel.estimation.timeline import Timeline
 from marvel.estimation.window.evidence import Evidence
 from marvel.estimation.window.selection import Candidates, choose
@@ -78,13 +79,20 @@ def test_without_the_solves_a_table_is_never_taken_for_the_new_ground(monkeypatc
     assert np.abs(fly(manual=True, **table).heights()[0]).max() > 0.4
 
 
-def test_a_jump_that_later_readings_contradict_is_undone():
-    timeline = fly(manual=True, duration_s=8).estimator.spells[-1].timeline
-    step = timeline.window.nodes[-15].step
-    jump = [each.name for each in step.layout.jumps].index("barometer.shift")
-    step.variances[jump] = step.layout.jumps[jump].sigma ** 2  # as if an earlier solve had decided on it
-    timeline.solve(8.0)
-    assert step.variances[jump] < 0.01 and timeline.suite.context.found == []
+def test_a_jump_that_later_readings_contradict_is_undone(monkeypatch):
+    allowed, predict = [], Step.predict
+
+    def with_false_jump(step):
+        predict(step)
+        if 7 < step.t_s < 7.15:
+            jump = [each.name for each in step.layout.jumps].index("barometer.shift")
+            step.expect(jump, 1e-3)
+            allowed.append((step, jump, step.variances[jump]))
+
+    monkeypatch.setattr(Step, "predict", with_false_jump)
+    fly(manual=True, duration_s=9)
+    step, jump, at_first = allowed[-1]
+    assert at_first == 4 and step.variances[jump] < 0.01
 
 
 def test_a_puff_of_air_is_a_jump_at_first_and_then_a_jump_back(monkeypatch):

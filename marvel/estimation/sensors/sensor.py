@@ -128,7 +128,7 @@ class Sensor:
         raise NotImplementedError
 
     def locate(self, readings: list[np.ndarray]) -> tuple[ArrayLike, ArrayLike] | None:
-        """A rough position and its sigma, from the `values` of the last second; or None.
+        """A rough position and its sigma, from the `values` of the first readings; or None.
 
         By default it is the position that fits them best, if they leave no doubt of it.
         """
@@ -146,7 +146,7 @@ class Sensor:
         return (fit.x, np.clip(sigma_m, 1.0, _ROUGH_M)) if sigma_m[:2].max() < _ROUGH_M else None
 
     def guesses(self, observations: Sequence[Any]) -> list[Guess] | str:
-        """Where an estimate may start, going by the last second; or what is lacking."""
+        """Where an estimate may start, going by its first observations; or what is lacking."""
         readings = [np.asarray(each.values, float) for each in observations]
         readings = [each for each in readings if np.isfinite(each).all()]
         if not (readings and (found := self.locate(readings))):
@@ -177,6 +177,7 @@ class Sensor:
             self.params,
             [setting] * len(linearised[0]),
             linearised,
+            unreliable=len(linearised[0]),  # or the IMU would be blamed for a fault of this sensor that lasts
         )
         return self.holds_position and bool(sigmas.max() < self.params.gate_sigmas)
 

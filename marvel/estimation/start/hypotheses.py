@@ -30,6 +30,7 @@ _STILL_M_S2 = 0.08
 _BIAS_CHANGE_RAD_S = 0.003
 _NO_MOTION = "no motion: pick the vehicle up, then move it about, turn it and tilt it"
 _NEEDS_MOTION = "finding the heading, which takes horizontal motion: move the vehicle sideways and to and fro"
+_GATHERING = "gathering the first radio fixes"
 _TOO_FEW = "too few radio fixes have come in the last seconds"
 
 
@@ -124,7 +125,7 @@ class Hypotheses:
 
     def _fits(self, timeline: Timeline) -> bool:
         suite, missed = timeline.suite, timeline.missed_shares(_UNHELD_S)
-        agrees = suite.context.is_surveyed or suite.least_missed(missed) < _MISSED_SHARE
+        agrees = suite.context.is_surveyed or suite.deciding_share(missed) < _MISSED_SHARE
         return agrees and not suite.trouble(timeline.belief)
 
     def _has_turned(self, events: Sequence[Event]) -> bool:
@@ -140,7 +141,8 @@ class Hypotheses:
         best = self.timelines[0]
         suite, age_s = best.suite, now_s - self._begun_s
         if (age_s > _FAILED_AFTER_S or not self._fits(best)) and (wrong := self._is_wrong(best)):
-            self._failure = f"{wrong}: check {suite.radio.suspects}" if wrong == DISAGREE else wrong
+            if self._failed_s < np.inf:
+                self._failure = f"{wrong}: check {suite.radio.suspects}" if wrong == DISAGREE else wrong
             self._rested, self._at_rest = None, False
             # One that soon disagrees may only have begun badly, but not twice running.
             if wrong != DISAGREE or age_s > _FAILED_AFTER_S or self._wrong_s == self._begun_s:
@@ -206,10 +208,12 @@ class Hypotheses:
     def _explain(self, events: Sequence[Event], now_s: float) -> None:
         suite = self.timelines[0].suite if self.timelines else self._new_suite()
         forces = [suite.imu.mean_force(t_s - 0.5, t_s) for t_s in np.arange(now_s, now_s - 3, -0.5)]
-        is_still = np.linalg.norm(np.std(forces, axis=0)) < _STILL_M_S2
+        # Smooth flight feels still too, so motion that was once felt is ended only by rest.
+        is_smooth = np.linalg.norm(np.std(forces, axis=0)) < _STILL_M_S2
+        is_still = self._at_rest or (is_smooth and self.lacking != _NEEDS_MOTION)
         has_failed = now_s - self._failed_s < _FAILED_KEPT_S
         causes = [  # the gravest last
-            _TOO_FEW,
+            _TOO_FEW if now_s - events[0].t_s > _LOOK_BACK_S else _GATHERING,
             _NO_MOTION if self.timelines and is_still else "",
             _NEEDS_MOTION if self.timelines and not is_still else "",
             self._refusal,

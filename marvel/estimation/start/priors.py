@@ -87,7 +87,8 @@ def _guesses(
         # A late sensor's present lies in the past.
         newest_s = max([now_s - suite.settings.max_delay_s, *(event.t_s for event in own[-1:])])
         own = [event for event in own if event.t_s > newest_s - back_s]
-        first = [event.observation for event in own if event.t_s < own[0].t_s + _FIRST_S < own[-1].t_s]
+        until_s = own[-1].t_s if own and sensor is suite.radio else now_s  # one reading may do for another
+        first = [event.observation for event in own if event.t_s < own[0].t_s + _FIRST_S < until_s]
         found = sensor.guesses(first + [event.observation for event in own[len(first) : _FEWEST] if first])
         if not isinstance(found, str):
             return found, own[0].t_s - 10 * SAME_S

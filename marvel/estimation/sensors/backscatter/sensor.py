@@ -157,7 +157,7 @@ class Backscatter(Radio):
             # With neither the heading nor the mount known, the tags' differences would only mislead.
             apart = self.geometry.tag_weights[:, 1:]
             step.noise[ambiguities, ambiguities] += apart @ apart.T * _SEARCH_RAD_SQRT_S**2 * step.dt_s
-        if fix and fix.antennas_ok.sum() > 1:
+        if fix and fix.antennas_ok.sum() > 1 and np.isfinite(fix.range_m).any():
             self._follow_antennas(step, fix)
 
     def observe(self, step: Step, fix: Fix | None) -> bool:

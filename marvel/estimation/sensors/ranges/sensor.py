@@ -112,7 +112,7 @@ class RangesSensor(Radio):
         # Beside another radio, a wrong frame may be what broke the estimate, so it is found again.
         if self._survey:
             self._survey.frame = self.memory.frame = memory.frame
-            self._survey.is_open = False
+            self._survey.is_open, self._survey.handedness = False, np.inf  # tracking has proven the frame
 
     def guesses(self, observations: Sequence[Ranges]) -> list[Guess] | str:
         if not self._survey:
