@@ -152,7 +152,7 @@ class Timeline:
         """By sensor: the share of its rows that the estimate contradicted, in its own last `span_s`."""
         oldest_s = self.belief.t_s - self.suite.settings.max_delay_s - span_s
         newest_s: dict[str, float] = {}
-        shares = defaultdict(list)
+        shares: dict[str, list[float]] = defaultdict(list)
         for node in reversed(self.window.nodes):
             if not node.step or node.step.t_s < oldest_s:
                 break
