@@ -50,8 +50,8 @@ def in_world(suite: Suite, belief: Belief, first_m: np.ndarray) -> Belief:
     """The inertial states in the world frame. Their errors count from the first tracked pose, if any."""
     origin, less_origin = suite.origin, np.eye(INERTIAL, len(belief.cov))
     less_origin[POSITION, origin.place] = -np.eye(3) * origin.memory.pinned
-    less_origin[POSITION.start] *= suite.radio.stretch(belief)
     cov, vector = less_origin @ belief.cov @ less_origin.T, belief.point.vector[:INERTIAL].copy()
+    cov[POSITION, POSITION] = suite.radio.widened(belief, cov[POSITION, POSITION])
     cov[HEADING, HEADING] *= suite.radio.heading_caution**2
     vector[POSITION] -= suite.origin_m(belief, first_m)
     if origin.memory.pinned and suite.settings.origin == "first_position":

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from marvel.estimation.parameters import Gated
 from marvel.estimation.robust import weigh
-from marvel.estimation.sensors.imu.motion import Motion
+from marvel.estimation.sensors.imu.motion import Motion, keep_heading_unseen
 from marvel.estimation.state import INERTIAL, Belief, Layout, Point
 
 # Gives prediction less measurement, and its Jacobian by the error vector.
@@ -55,8 +55,7 @@ class Step:
         self.directions, self.odds = layout.jump_directions.copy(), layout.jump_figures[1] * self.dt_s
         # What was decided: each jump's known amount, and the variance of what is not known.
         self.amounts, self.variances = np.zeros((2, len(self.odds)))
-        # Moves the covariance from one linearisation point to the next, where a sensor needs that.
-        self.transport: Callable[[Point, Point], np.ndarray] | None = None
+        self.transport: Callable[[Point, Point], np.ndarray] = keep_heading_unseen  # a sensor may extend it
         self.held = False  # whether an observation held the position
         self.cost = 0.0  # the negative log likelihood of the observations
         self.missed_shares: dict[str, float] = {}  # by sensor: of its rows, those beyond the gate

@@ -280,9 +280,9 @@ class Radio(Builtin):
     def holds_height(self, t_s: float) -> bool:
         return False
 
-    def stretch(self, belief: Belief) -> float:
-        """A factor on the position's sigma along x, where the linear model understates it."""
-        return 1.0
+    def widened(self, belief: Belief, position_cov_m2: np.ndarray) -> np.ndarray:
+        """The position's covariance, with what the linear model leaves out."""
+        return position_cov_m2
 
     def limit(self, belief: Belief) -> str:
         """Why the geometry here holds the position poorly; or empty."""

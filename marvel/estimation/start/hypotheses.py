@@ -19,6 +19,7 @@ _RETRY_S, _FAILED_AFTER_S, _UNHELD_S = 0.45, 4.0, 2.0
 # A hypothesis is dropped once it is less likely than the best by this, in natural logarithms.
 _DROP_COST, _UNUSUAL_GAIN = 15.0, 3.0
 _ROUNDS = 3
+_ALIKE_RAD = 0.55  # the second pass takes out a difference of heading this small
 # The search ends at this uncertainty. Its winner then takes in this much of the past again.
 _SEARCHED_DEG, _REFINED_S = 12.0, 8.0
 _LOOK_BACK_S = 2.0  # how far back new hypotheses begin
@@ -241,6 +242,4 @@ def _are_alike(one: Timeline, other: Timeline) -> bool:
     apart, sigma = np.abs(one.belief.point.error_from(other.belief.point)), other.belief.sigma(slice(None))
     if not np.array_equal(one.suite.radio.turn, other.suite.radio.turn):
         return False
-    return bool(
-        apart[HEADING] < min(3 * sigma[HEADING], 0.35) and (apart[POSITION] < 3 * sigma[POSITION]).all()
-    )
+    return bool(apart[HEADING] < _ALIKE_RAD and (apart[POSITION] < 3 * sigma[POSITION]).all())

@@ -81,8 +81,8 @@ def link(last: Node, step: Step, memories: dict[str, Any], before: Point, after:
     if not np.isfinite(error).all():
         raise SolverError("the solution is not finite")
     point = after.moved_by(error)
-    if (moved := step.transport and step.transport(after, point)) is not None:
-        spread = moved @ spread
+    moved = step.transport(after, point)
+    spread = moved @ spread
     belief, held_s = Belief(step.t_s, point, spread @ spread.T), step.t_s if step.held else last.held_s
     return Node(
         key,
@@ -121,7 +121,7 @@ def _linearise(last: Node, step: Step, before: Point, after: Point) -> Rows:
     carried, jacobian = step.carry(before)
     if last.moved is not None and before is last.belief.point:
         jacobian = jacobian @ last.moved
-    elif last.step and last.step.transport:
+    elif last.step:
         jacobian = jacobian @ last.step.transport(last.at, before)
     noise = after.error_from(carried) - step.amounts @ step.directions + jacobian @ before.error_from(last.at)
     least = _LEAST_SHARE * step.predicted.cov.diagonal() + _LEAST_VARIANCE

@@ -6,6 +6,7 @@ import numpy as np
 
 from marvel.estimation.rotations import skew
 from marvel.estimation.sensors.backscatter.geometry import Geometry
+from marvel.estimation.sensors.imu.motion import keep_heading_unseen
 from marvel.estimation.state import ATTITUDE, ORIGIN, POSITION, VELOCITY, Point
 
 _NEAREST_M = 1.0
@@ -57,17 +58,17 @@ class Sweep:
 
 
 def keep_unobservable(before: Point, after: Point, mount: slice) -> np.ndarray:
-    """The Jacobian that moves the covariance from one linearisation point to the next.
+    """Extends `keep_heading_unseen`.
 
-    The carriers cannot see two changes: the IMU turning one way while the mount turns back, and the whole
+    The carriers cannot see two more changes: the IMU turning one way while the mount turns back, and the whole
     path turning about the terminal. Both directions depend on the estimate. Unless they move with it, each
     correction seems to show them to millimetres, and the heading is far surer than it should be.
     """
-    moved = np.eye(len(after.vector))
+    moved = keep_heading_unseen(before, after)
     back = after.rotation.T @ before.rotation
     for start in range(mount.start, mount.stop, 3):
         moved[start : start + 3, start : start + 3] = back
-    turned = skew(after[mount].reshape(-1, 3)) @ after.rotation.T
+    turned = skew(after[mount].reshape(-1, 3)) @ (after.rotation.T @ moved[ATTITUDE, ATTITUDE])
     moved[mount, ATTITUDE] = (turned - back @ skew(before[mount].reshape(-1, 3)) @ before.rotation.T).reshape(
         -1, 3
     )

@@ -14,7 +14,7 @@ from marvel.estimation.sensors.backscatter.carriers import CarrierMemory, Carrie
 from marvel.estimation.sensors.backscatter.factors import Sight, Sweep, keep_unobservable
 from marvel.estimation.sensors.backscatter.geometry import Geometry
 from marvel.estimation.sensors.sensor import DISAGREE, KNOWN_MOUNT_RAD, MIRRORED, Guess, Mount, Radio
-from marvel.estimation.state import ATTITUDE, CLIMB, GYRO_BIAS, HEIGHT, POSITION, Belief, Point
+from marvel.estimation.state import ATTITUDE, CLIMB, GYRO_BIAS, HEIGHT, POSITION, VELOCITY, Belief, Point
 from marvel.estimation.step import Step
 from marvel.messages import Fix
 from marvel.radio.clock_check import clock_fault
@@ -31,13 +31,16 @@ _CLIMB_ERROR_S, _BLIND_CLIMB_ERROR_S = 2.0, 30.0
 # A first position is good to this, plus a share of the range. Its height is taken as the terminal's.
 _ROUGH_M, _ROUGH_SHARE, _MOST_ROUGH_M = 1.0, 0.1, 4.0
 _LEAST_FIXES = 3
+_TURN_ERROR_S = 1.5  # how long an error of the turn rate lasts
+# The estimate's departure from the measured bearing: its averaging time, and the share that counts as error.
+_DEPARTURE_S, _DEPARTURE_SHARE = 1.5, 0.3
 _START_M, _SEARCH_RAD_SQRT_S = 0.006, 0.5
 # The mirror state is too stiff to change the estimate. It only gathers the evidence for a mirror image.
 _MIRROR_SIGMA = 1e-4
 # Multipath makes a few log odds by chance. While it has any, a start waits until it has this much data.
 _MIRRORED_LOG_ODDS, _DOUBTED_S = 15.0, 8.0
 # An IMU with wrong axes is fitted by bending the tags' frame. A start is refused beyond this.
-_BENT_SIGMAS = 3.5
+_BENT_SIGMAS = 7.0
 # Within this sine of the array's axis, or this many of its own sizes from the terminal, the model is poor.
 _BESIDE_SINE, _CLOSE_SIZES = 0.26, 8.0
 _CURVED_SINE, _LEAST_SINE = 0.4, 0.05
@@ -51,6 +54,7 @@ class _Memory:
     other_antennas: str = ""
     first_cosine: float = np.nan  # of the tags at the first start
     surveyed: bool = False
+    departure: float = 0.0  # the estimate's cosine, less the measured one
     predicted_m: np.ndarray = field(default_factory=lambda: np.empty(0))  # the position, in the last step
 
 
@@ -153,10 +157,8 @@ class Backscatter(Radio):
             straight_m = memory.predicted_m @ place_m / max(np.linalg.norm(memory.predicted_m), 1e-9)
             step.shift[POSITION] += place_m * (straight_m / max(np.linalg.norm(place_m), 1e-9) - 1)
         memory.predicted_m = step.carried.position_m
-        if self.context.is_searching:
-            # With neither the heading nor the mount known, the tags' differences would only mislead.
-            apart = self.geometry.tag_weights[:, 1:]
-            step.noise[ambiguities, ambiguities] += apart @ apart.T * _SEARCH_RAD_SQRT_S**2 * step.dt_s
+        apart = self.geometry.tag_weights[:, 1:]
+        step.noise[ambiguities, ambiguities] += apart @ apart.T * self._unseen_turn_rad2_s(before) * step.dt_s
         if fix and fix.antennas_ok.sum() > 1 and np.isfinite(fix.range_m).any():
             self._follow_antennas(step, fix)
 
@@ -179,11 +181,16 @@ class Backscatter(Radio):
         mix[np.arange(count), heard, 0] = 1
         mix[count + others, heard[:, None], others] = shares[:, None]
         errors = self._error_rows(step, fix, heard, values[0, 1])
-        errors[count + 1, self._mirror] = shares @ measured[:, 1] - self.memory.first_cosine
         sweep = Sweep(
             sight, mix.reshape(len(mix), -1), errors, np.append(fix.carrier_m[heard], shares @ measured)
         )
         misses, jacobian = sweep.of(belief.point, values, by_state)
+        # The mirror image is that of the path. With the noise in it, a hover would gather evidence too.
+        noise = np.clip(misses[count + 1], -2 * sigmas[count + 1], 2 * sigmas[count + 1])
+        errors[count + 1, self._mirror] = sweep.measured[count + 1] + noise - self.memory.first_cosine
+        jacobian[count + 1, self._mirror] = errors[count + 1, self._mirror]
+        departure = shares @ tag_misses[:, 1] - self.memory.departure
+        self.memory.departure += departure * self.context.rig.sweep_s / _DEPARTURE_S
         offsets_m = self._carriers.follow(step, fix, heard, misses[:count], self.memory.carriers)
         sweep.measured[:count] += offsets_m
         misses[:count] -= offsets_m
@@ -201,11 +208,7 @@ class Backscatter(Radio):
                 f"{MIRRORED}: check that the vehicle is not behind the terminal,"
                 " the antennas' order and the IMU's signs, then turn and tilt it"
             )
-        if self.context.has_heading:
-            return ""
-        place = self.mount_vectors
-        is_bent = self.geometry.bent_sigmas(belief.point[place], belief.cov[place, place]) > _BENT_SIGMAS
-        return DISAGREE if is_bent else ""
+        return DISAGREE if not self.context.has_heading and self._bent_sigmas(belief) > _BENT_SIGMAS else ""
 
     def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
         # Only the turning and tilting that show the mount can clear an IMU that has fitted badly.
@@ -213,9 +216,14 @@ class Backscatter(Radio):
         is_doubted = self._mirrored_log_odds(belief) > 0 and span_s < _DOUBTED_S
         return self._sine(belief) < _BESIDE_SINE or is_untested or is_doubted
 
-    def stretch(self, belief: Belief) -> float:
+    def widened(self, belief: Belief, position_cov_m2: np.ndarray) -> np.ndarray:
         # Towards the array's axis the cosine curves, and the vehicle may as well be behind that axis.
-        return max(_CURVED_SINE / max(self._sine(belief), _LEAST_SINE), 1.0)
+        sine, place_m = max(self._sine(belief), _LEAST_SINE), belief.point.position_m
+        stretch = np.array([max(_CURVED_SINE / sine, 1.0), 1, 1])
+        # What the estimate puts down to multipath may be its own error instead.
+        across_m = np.array([-place_m[1], place_m[0], 0]) / max(sine, _CURVED_SINE)
+        across_m *= _DEPARTURE_SHARE * self.memory.departure
+        return position_cov_m2 * np.outer(stretch, stretch) + np.outer(across_m, across_m)
 
     def advice(self, belief: Belief) -> list[str]:
         mount = self.context.mount
@@ -248,6 +256,10 @@ class Backscatter(Radio):
             "tag_clock_ppm": float(point[self._carriers.clock][1]),
             "time_offset_s": float(point[self.time_offset][0]),
         }
+
+    def _bent_sigmas(self, belief: Belief) -> float:
+        place = self.mount_vectors
+        return self.geometry.bent_sigmas(belief.point[place], belief.cov[place, place])
 
     def _mirrored_log_odds(self, belief: Belief) -> float:
         """A mirror state of 2 would turn the sign of the measured cosine. This is the evidence for that."""
@@ -306,6 +318,14 @@ class Backscatter(Radio):
             [carrier_m, place_m2 / range_m / 2, place_m2 / range_m**2 / 2],
             [count, 1, len(self.geometry.axes)],
         )
+
+    def _unseen_turn_rad2_s(self, belief: Belief) -> float:
+        """The tags' differences are the mount times a turn. This is the product of the errors of both."""
+        if self.context.is_searching:
+            return _SEARCH_RAD_SQRT_S**2
+        variances, place_m = belief.cov.diagonal(), belief.point.position_m
+        rate_rad2_s2 = variances[GYRO_BIAS].sum() + variances[VELOCITY].sum() / max(place_m @ place_m, 1.0)
+        return variances[self.lever.stop : self.mount_vectors.stop].sum() * rate_rad2_s2 * _TURN_ERROR_S
 
     def _tag_places(self, point: Point) -> np.ndarray:
         levers_m = self.geometry.tag_weights @ point[self.mount_vectors].reshape(-1, 3)

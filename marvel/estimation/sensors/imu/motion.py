@@ -6,8 +6,18 @@ import gtsam
 import numpy as np
 
 from marvel.constants import GRAVITY_M_S2
+from marvel.estimation.rotations import skew
 from marvel.estimation.sensors.imu.history import ImuHistory
-from marvel.estimation.state import ACCEL_BIAS, GYRO_BIAS, INERTIAL, POSITION, VELOCITY, Point
+from marvel.estimation.state import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    HEADING,
+    INERTIAL,
+    POSITION,
+    VELOCITY,
+    Point,
+)
 
 _NAVIGATION = slice(0, VELOCITY.stop)
 _EYE, _STILL = np.eye(3), np.eye(INERTIAL)
@@ -62,6 +72,20 @@ class Motion:
         self._params.setAccelerometerCovariance(self._levels[1] * accel * _EYE)
         # GTSAM holds the noise still over each sample. This is what its change within one adds.
         self._params.setIntegrationCovariance(accel * max(lengths_s, default=0) ** 2 / 12 * _EYE)
+
+
+def keep_heading_unseen(before: Point, after: Point) -> np.ndarray:
+    """The Jacobian that moves the covariance from one linearisation point to the next.
+
+    A steady force cannot show a turn about itself. That axis is fixed in the IMU, so the heading's error must
+    follow it when the tilt or a bias is corrected. Otherwise an error of tilt passes for an acceleration.
+    """
+    moved, up = np.eye(len(after.vector)), before.rotation[2]
+    moved[ATTITUDE, HEADING] = after.rotation @ up
+    moved[ACCEL_BIAS.start : INERTIAL, HEADING] = (
+        (after.bias - before.bias).reshape(2, 3) @ skew(up)
+    ).ravel()
+    return moved
 
 
 def _for_gtsam(point: Point) -> tuple[gtsam.NavState, gtsam.imuBias.ConstantBias, np.ndarray]:
