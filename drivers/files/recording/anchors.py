@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from marvel.drivers.files.recording.origins import TableOrigin
-from marvel.drivers.files.tables.quantities import ANCHOR, POSITION
+from marvel.drivers.files.tables.header import find_header
+from marvel.drivers.files.tables.quantities import ANCHOR, ANCHOR_POSITION, COMPASS_POSITIONS
 from marvel.drivers.files.tables.table import Row, Table
 from marvel.errors import InputError
 from marvel.sources import Source
 
 _IDS_SHOWN = 12
 _FARTHEST_M = 1e8
+_SMALLEST_SITE_M = 0.1
 
 
 class Anchors:
@@ -22,7 +24,10 @@ class Anchors:
     def __init__(self, path: Path, source: Source) -> None:
         self.path = path
         self._table = table = Table(path, labelled=True)
-        self.origin = TableOrigin(table, [ANCHOR, *POSITION], source, "anchors")
+        frames = (ANCHOR_POSITION, *COMPASS_POSITIONS)
+        named = (axes for axes in frames if find_header(table, [ANCHOR, *axes]).count_named(axes) == 3)
+        self.axes = next(named, ANCHOR_POSITION)
+        self.origin = TableOrigin(table, [ANCHOR, *self.axes], source, "anchors")
         lines: dict[str, int] = {}
         places: dict[tuple[float, ...], str] = {}
         for row in table.rows():
@@ -40,6 +45,11 @@ class Anchors:
             lines[name], places[place_m] = row.line, name
         self.ids = list(lines)
         self.positions_m = np.array(list(places))
+        if 0 < (across_m := np.linalg.norm(np.ptp(self.positions_m, axis=0))) < _SMALLEST_SITE_M:
+            raise InputError(
+                f"{path}: all anchors lie within {100 * across_m:.2g} cm of each other, when read in"
+                f" {self.origin.units[self.axes[0]].name}: correct the positions or their unit"
+            )
         self._numbers = {name: number for number, name in enumerate(self.ids)}
 
     def number(self, name: str) -> int | None:
@@ -65,7 +75,7 @@ class Anchors:
                 raise ValueError("the id is missing")
             place_m = tuple(
                 float(self._table.number(cell)) * self.origin.units[axis].in_si
-                for cell, axis in zip(cells, POSITION, strict=True)
+                for cell, axis in zip(cells, self.axes, strict=True)
             )
             if max(map(abs, place_m)) > _FARTHEST_M:
                 raise ValueError("this is no place on Earth")

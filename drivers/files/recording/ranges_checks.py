@@ -4,7 +4,7 @@ import numpy as np
 
 from marvel.drivers.files.recording.origins import TableOrigin
 from marvel.drivers.files.recording.ranges import RangesTable
-from marvel.drivers.files.tables.quantities import LENGTH_UNITS, POSITION, TIME, TIME_UNITS, Quantity, Unit
+from marvel.drivers.files.tables.quantities import LENGTH_UNITS, TIME, TIME_UNITS, Quantity, Unit
 from marvel.errors import InputError
 
 _USUAL_M = 8.0  # for a range, and between anchors; it only chooses the unit to suggest
@@ -25,6 +25,11 @@ def check_lengths(ranges: RangesTable) -> None:
     size_m = float(np.median(np.abs(ranges.values_m)))
     if ranges.is_tdoa:
         share = np.percentile(np.abs(ranges.values_m) / apart_m[*ranges.numbers.T], 90)
+        if share == 0:
+            raise InputError(
+                f"{ranges.path}: all or nearly all differences are zero: check that the device measured them,"
+                " and that they were saved with their decimals"
+            )
         too_long = float(share) / _USUAL_SHARE
         anchors_large, ranges_large = share < _DIFFERENCE_SHARES[0], share > _DIFFERENCE_SHARES[1]
     else:
@@ -38,7 +43,7 @@ def check_lengths(ranges: RangesTable) -> None:
         unit, cure = _likely(ranges.origin, ranges.quantity, too_long)
         raise InputError(f"{ranges.path}: {sizes}. It is probably in {unit.name}: {cure}")
     if anchors_large:
-        unit, cure = _likely(anchors.origin, POSITION[0], 1 / max(too_long, 1e-9))
+        unit, cure = _likely(anchors.origin, anchors.axes[0], 1 / max(too_long, 1e-9))
         raise InputError(f"{anchors.path}: {sizes}. The positions are probably in {unit.name}: {cure}")
     if spacing_m > _LONGEST_M and ranges.quantity.group not in ranges.source.units:
         unit, cure = _likely(ranges.origin, ranges.quantity, spacing_m / _USUAL_M)

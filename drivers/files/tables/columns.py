@@ -88,10 +88,11 @@ def find_columns(table: Table, quantities: Sequence[Quantity], source: Source, k
     else:
         doubtful = [q.name for q, indices in zip(quantities, found, strict=True) if len(indices) != 1]
         doubtful = doubtful or [quantity.name for quantity in quantities]
+        meaning = next((f". {q.meaning}" for q in quantities if q.meaning and q.name in doubtful), "")
         raise InputError(
             f"{place}: cannot tell which column holds {', '.join(doubtful)}: name the columns {expected},"
             " or map them in rig.yaml, by heading or number:"
-            f" `sources: {{{key}: {{columns: {{{doubtful[0]}: ...}}}}}}`"
+            f" `sources: {{{key}: {{columns: {{{doubtful[0]}: ...}}}}}}`{meaning}"
         )
     columns = {}
     for index, quantity in zip(order, quantities, strict=True):
@@ -187,6 +188,8 @@ def _speaks_against(header: Header, index: int, quantity: Quantity, quantities: 
         return quantity is not TIME and quantity is not ANCHOR
     if index in header.alike(quantity):
         return False
+    if quantity.meaning:
+        return True
     axis = re.search(r"(?:^|[\W_])([xyzw])$", name_and_unit(header.headings[index])[0].strip().lower())
     other_axis = axis is not None and quantity.name != quantity.group and axis[1] != quantity.name[-1]
     return other_axis or any(index in header.alike(other) for other in quantities)

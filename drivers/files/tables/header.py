@@ -18,6 +18,8 @@ _BOOKKEEPING = re.compile(
 _DERIVED = re.compile(
     "(min|max)$|temp|variance|bias|sigma|stddev|delta|integral|relative|diff|clip|freeacc|twist"
 )
+# At the end of a name, these show that a length is in no unit that is read.
+_OTHER_UNITS = re.compile("[pnum]?s(ecs?)?|.*seconds|(pico|nano)s|ticks?|dtu|in(ch(es)?)?|[dk]m|yd|deg")
 
 
 @dataclass(frozen=True)
@@ -85,17 +87,20 @@ def stated_unit(heading: str, quantity: Quantity, place: str) -> Unit | None:
     name, bracketed = name_and_unit(heading)
     if not quantity.units:
         return None
-    if plain(bracketed):
-        unit = quantity.unit(bracketed)
-        if unit is None:
-            known = ", ".join(unit.name for unit in quantity.units)
-            raise InputError(
-                f"{place}: {heading[:60]!r} has an unknown unit for {quantity.name}: use {known}"
-            )
-        return unit
-    endings = (name[boundary.end() :] for boundary in re.finditer(r"[\W_]|(?<=[a-z])(?=[A-Z])", name))
+    endings = [name[boundary.end() :] for boundary in re.finditer(r"[\W_]|(?<=[a-z])(?=[A-Z])", name)]
+    # A row of units adds a second bracket, and "m" twice is not "mm".
+    texts = [text for text in re.split(r"[\])] \[", bracketed) if plain(text)]
+    if quantity.meaning:
+        texts += [end for end in endings if quantity.unit(end) or _OTHER_UNITS.fullmatch(plain(end))][:1]
+    units = [unit for unit in map(quantity.unit, texts) if unit]
+    if len(units) < len(texts):
+        known = ", ".join(unit.name for unit in quantity.units)
+        raise InputError(f"{place}: {heading[:60]!r} has an unknown unit for {quantity.name}: use {known}")
+    if len(set(units)) > 1:
+        both = " and ".join(dict.fromkeys(unit.name for unit in units))
+        raise InputError(f"{place}: {heading[:60]!r} is said to be in both {both}: keep only the right unit")
     implied = (unit for pattern, unit in IMPLIED_UNITS.items() if re.fullmatch(pattern, plain(name)))
-    return next(filter(None, map(quantity.unit, endings)), None) or next(implied, None)
+    return next(filter(None, [*units, *map(quantity.unit, endings), *implied]), None)
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:

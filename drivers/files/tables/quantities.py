@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from marvel.constants import GRAVITY_M_S2
 
@@ -62,6 +62,7 @@ class Quantity:
     likeness: str = "(?!)"  # names that are not known, but point to it
     units: tuple[Unit, ...] = ()  # the first is assumed where none is stated
     numbered: tuple[str, int] = ("(?!)", 0)  # the vector's name, and this part's place in it
+    meaning: str = ""  # for errors. Having one, it is too easily mistaken to go by position under a heading.
 
     def unit(self, text: str) -> Unit | None:
         return next((unit for unit in self.units if re.fullmatch(unit.spellings, plain(text))), None)
@@ -132,16 +133,40 @@ DISTANCE = Quantity(
     ".*(dist|range).*",
     LENGTH_UNITS,
 )
-RANGE = Quantity("range", "range", ("(uwb)?(range|distance|dist)", "[rd]"), ".*(dist|range).*", LENGTH_UNITS)
+RANGE = Quantity(
+    "range",
+    "range",
+    ("(uwb)?(range|distance|dist)", "[rd]"),
+    ".*(dist|range).*",
+    LENGTH_UNITS,
+    meaning="A range is the distance to the anchor, as a length",
+)
+_SIGN = "A difference is the distance to anchor_b, less the distance to anchor_a, as a length"
 DIFFERENCE = Quantity(
-    "difference", "difference", ("(range|distance)?diff(erence)?|tdoa(meas)?",), ".*tdoa.*", LENGTH_UNITS
+    "difference",
+    "difference",
+    ("(range|distance)?diff(erence)?|tdoa(meas)?",),
+    ".*tdoa.*",
+    LENGTH_UNITS,
+    meaning=_SIGN,
 )
 _ANCHOR = "(anchor|beacon|responder)(id|name|address|number)?"
 ANCHOR = Quantity("anchor", "anchor", (_ANCHOR, "id|name|address"), ".*(anchor|beacon).*(?<![xyz])")
 ANCHOR_A, ANCHOR_B = (
-    Quantity(f"anchor_{end}", f"anchor_{end}", (f"({_ANCHOR}|id)?{end}(id)?",)) for end in "ab"
+    Quantity(f"anchor_{end}", f"anchor_{end}", (f"({_ANCHOR}|id)?{end}(id)?", role), meaning=_SIGN)
+    for end, role in (("a", "(anchor)?ref(erence)?(anchor)?(id)?"), ("b", _ANCHOR))
 )
 POSITION = _axes("position", ("|p|t|prsr|pos|position", "translation"), "pos(?!e)|transl", LENGTH_UNITS)
+_FRAME = "Positions are lengths in a right-handed frame: convert latitude and longitude to east, north and up"
+ANCHOR_POSITION = [replace(axis, meaning=_FRAME) for axis in POSITION]
+# Each is right-handed, and counts only as a whole: beside north and east, z may point either way.
+COMPASS_POSITIONS = [
+    [replace(axis, spellings=(name,)) for axis, name in zip(ANCHOR_POSITION, names, strict=True)]
+    for names in (
+        ("east(ing)?", "north(ing)?", "up|height|alt(itude)?"),
+        ("north(ing)?", "east(ing)?", "down"),
+    )
+]
 QUATERNION = _axes(
     "quat", ("q|qrs|quat|quaternion|orientation", "quatq|rot|rotation"), "quat|orient|rot", order="wxyz"
 )

@@ -29,15 +29,20 @@ class Skipped:
 
     row: str = "line"  # what a row is called
     counts: Counter[str] = field(default_factory=Counter)
-    first: str = ""  # where the first one is, and what is wrong with it
+    firsts: dict[str, str] = field(default_factory=dict)  # of each kind: where it is, and what is wrong
+    note: str = ""
+
+    @property
+    def first(self) -> str:
+        return next(iter(self.firsts.values()), "")
 
     def add(self, kind: str, line: int, cause: str) -> None:
         self.counts[kind] += 1
-        self.first = self.first or f"{self.row} {line}: {cause}"
+        self.firsts.setdefault(kind, f"{self.row} {line}: {cause}")
 
     def __str__(self) -> str:
         kinds = ", ".join(f"{count} {kind}" for kind, count in self.counts.items())
-        return f"rows skipped: {kinds} (first at {self.first})"
+        return f"rows skipped: {kinds} (first at {self.first}){self.note}"
 
 
 def read_samples(table: Table, layout: Layout, time_unit: Unit, skipped: Skipped) -> Iterator[Sample]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import dropwhile, islice
 from pathlib import Path
+from statistics import multimode
 
 from marvel.drivers.files.text import open_text
 from marvel.errors import InputError
@@ -43,7 +44,9 @@ class Table:
             key=lambda mark: sum(_count_numbers(_split(text, mark)) for _, text in head),
         )
         rows = [(line, _split(text, self._delimiter), text) for line, text in head]
-        data = [(line, cells) for line, cells, text in rows if _is_data(cells, text)]
+        # Ids and notes may outnumber the numbers, so such a row shows by being as wide as most others.
+        wordy = multimode(len(cells) for _, cells, _ in rows if labelled and _count_numbers(cells) > 1)
+        data = [(line, cells) for line, cells, text in rows if _is_data(cells, text, len(cells) in wordy)]
         if not data:
             seen = f" (line {head[-1][0]} reads {head[-1][1].strip()[:60]!r})" if head else ""
             expected = "rows of values" if labelled else "a time and its values"
@@ -112,7 +115,8 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
 
 
-def _is_data(cells: list[str], text: str) -> bool:
+def _is_data(cells: list[str], text: str, may_be_wordy: bool) -> bool:
     numbers = _count_numbers(cells)
     filled = sum(map(bool, cells))
-    return not text.lstrip().startswith("#") and numbers >= 1 and filled >= 2 and 2 * numbers >= filled
+    enough = 2 * numbers >= filled or (may_be_wordy and numbers > 1)
+    return not text.lstrip().startswith("#") and numbers >= 1 and filled >= 2 and enough
