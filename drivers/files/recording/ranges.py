@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -9,12 +10,18 @@ import numpy as np
 
 from marvel.drivers.files.recording.anchors import Anchors
 from marvel.drivers.files.recording.origins import TableOrigin
+from marvel.drivers.files.recording.ranges_frozen import frozen_rows
 from marvel.drivers.files.tables.quantities import ANCHOR, ANCHOR_A, ANCHOR_B, DIFFERENCE, RANGE, TIME, Unit
 from marvel.drivers.files.tables.samples import Skipped, read_events
 from marvel.drivers.files.tables.table import Table
 from marvel.errors import InputError
 from marvel.messages import Ranges
 from marvel.sources import RangesSource
+
+_RARE_SHARE = 0.005  # of the rows: an id in no more than these is taken to be garbled
+_MOST_UNREADABLE_SHARE = 0.1
+_TAG = "(tag|initiator|vehicle|drone|robot)(id|name|address|number)?"
+_UNKNOWN = -1  # in place of an anchor's number
 
 
 class RangesTable:
@@ -28,22 +35,23 @@ class RangesTable:
         self.origin = origin = TableOrigin(table, [TIME, *ids, self.quantity], source, key)
         origin.units[TIME] = origin.stated_unit(TIME) or time_unit
         self.skipped = Skipped()
+        self._unknown: dict[int, str] = {}  # ids, by line
         numbers = array("d")
         labels = dict.fromkeys(ids, self._anchor_number)
         for line, t_s, values in read_events(table, origin.layout, origin.units[TIME], self.skipped, labels):
-            if self.is_tdoa and values[0] == values[1]:
+            if _UNKNOWN in values[:-1]:
+                self.skipped.add("of an unknown anchor", line, self._not_listed(self._unknown[line]))
+            elif self.is_tdoa and values[0] == values[1]:
                 self.skipped.add("impossible", line, "both anchors are the same")
             elif not self.is_tdoa and values[1] <= 0:
                 self.skipped.add("unanswered", line, "the range is zero or less")
             else:
                 numbers.extend((line, t_s, *values))
-        rows = self._without_repeats(np.frombuffer(numbers).reshape(-1, len(ids) + 3))
-        # An anchor that is out of reach may be logged all the same, so such rows do not count as bad.
-        bad = self.skipped.counts.total() - sum(self.skipped.counts[k] for k in ("unanswered", "not finite"))
-        if len(rows) < 2 or bad > 2 * len(rows):
-            cause = f" (first at {self.skipped.first})" if self.skipped.first else ""
-            total = len(rows) + self.skipped.counts.total()
-            raise InputError(f"{path}: only {len(rows)} of {total} rows can be used, which is too few{cause}")
+        rows = self._without_repeats(
+            self._of_one_tag(table, np.frombuffer(numbers).reshape(-1, len(ids) + 3))
+        )
+        self._refuse_many_bad(len(rows))
+        rows = self._without_frozen(rows)
         self.times_s = rows[:, 1] + source.time_offset_s
         self.numbers = rows[:, 2:-1].astype(int)  # (n, 1) of the anchors, or (n, 2) of a and b
         self.values_m = rows[:, -1] * origin.units[self.quantity].in_si
@@ -64,11 +72,61 @@ class RangesTable:
         if not name:
             return math.nan
         if (number := self.anchors.number(name)) is None:
-            raise InputError(
-                f"{self.path}, line {line}: anchor {name[:40]!r} is not in {self.anchors.path.name},"
-                f" which has {self.anchors.listed()}: add it there, or remove its rows"
-            )
+            self._unknown[line] = name
+            return _UNKNOWN
         return number
+
+    def _not_listed(self, name: str) -> str:
+        return f"anchor {name[:40]!r} is not in {self.anchors.path.name}"
+
+    def _refuse_many_bad(self, good: int) -> None:
+        counts = self.skipped.counts
+        total = good + counts.total()
+        unknown = Counter(self._unknown.values())
+        for line, name in self._unknown.items():
+            if unknown[name] > _RARE_SHARE * total:
+                raise InputError(
+                    f"{self.path}, line {line}: {self._not_listed(name)}, which has"
+                    f" {self.anchors.listed()}: add it there, or remove its rows"
+                )
+        # So many are lost by a rule, such as all of one sign, and the rest would mislead.
+        if counts["unreadable"] > _MOST_UNREADABLE_SHARE * total:
+            raise InputError(
+                f"{self.path}: {counts['unreadable']} of {total} rows cannot be read (first at"
+                f" {self.skipped.firsts['unreadable']}): write numbers as in -0.5, and leave a"
+                " missing one empty"
+            )
+        # An anchor that is out of reach may be logged all the same, so such rows do not count as bad.
+        if good < 2 or counts.total() - counts["unanswered"] - counts["not finite"] > 2 * good:
+            cause = f" (first at {self.skipped.first})" if self.skipped.first else ""
+            raise InputError(f"{self.path}: only {good} of {total} rows can be used, which is too few{cause}")
+
+    def _of_one_tag(self, table: Table, rows: np.ndarray) -> np.ndarray:
+        index = self.origin.layout.header.first(_TAG)
+        if index is None or not len(rows) or index in (c.index for c in self.origin.layout.columns.values()):
+            return rows
+        by_line = {row.line: "".join(row.cells[index : index + 1]) for row in table.rows()}
+        tags = {line: by_line[line] for line in map(int, rows[:, 0])}
+        counts = Counter(tags.values())
+        usual = counts.most_common(1)[0][0]
+        for line, tag in tags.items():
+            if tag != usual:
+                cause = f"the tag is {tag[:40]!r}, but other rows have {usual[:40]!r}"
+                if counts[tag] > _RARE_SHARE * len(rows):
+                    raise InputError(f"{self.path}, line {line}: {cause}: keep the rows of one tag only")
+                self.skipped.add("of another tag", line, cause)
+        return rows[[tag == usual for tag in tags.values()]]
+
+    def _without_frozen(self, rows: np.ndarray) -> np.ndarray:
+        frozen = frozen_rows(rows[:, 1], rows[:, 2:-1], rows[:, -1])
+        for line in rows[frozen, 0]:
+            self.skipped.add(
+                "frozen", int(line), "the device repeats its last value, as when it has lost an anchor"
+            )
+        # Seconds of data are missing, which an earlier glitch must not hide.
+        if frozen.any() and len(self.skipped.firsts) > 1:
+            self.skipped.note = f"; frozen from {self.skipped.firsts['frozen']}"
+        return rows[~frozen]
 
     def _without_repeats(self, rows: np.ndarray) -> np.ndarray:
         """In rising time, with one row for each time and anchor."""
