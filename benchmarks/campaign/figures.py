@@ -84,8 +84,7 @@ def _errors(flown: Sequence[State], truth: Trajectory, begin_s: float) -> Figure
     """Errors are of all poses that were offered to fly on. Uncertainty is judged while tracking."""
     track = Track.from_states(flown)
     found, fitted = compare(track, truth, pinned), compare(track, truth, best_fit)
-    if not (found and fitted):
-        return {}
+    assert found and fitted, "a flight that started could not be scored"
     error_m, error_deg = np.abs(found.position_error_m), np.degrees(np.abs(found.attitude_error_rad))
     distance_m, angle_deg = np.linalg.norm(error_m, axis=1), np.linalg.norm(error_deg, axis=1)
     horizontal_m, tracking = np.linalg.norm(error_m[:, :2], axis=1), found.estimate.tracking

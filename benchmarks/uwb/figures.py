@@ -31,6 +31,7 @@ class Figures:
 def score_states(flight: Flight, states: Sequence[State]) -> Figures:
     track = Track.from_states(states)
     placed = np.isfinite(track.position_m).all(axis=1)
+    assert placed[track.tracking].all(), "a tracked pose has no position"
     scored = track[placed & flight.truth.covers(track.times_s)]
     if len(scored) < 2:
         return Figures()
@@ -46,7 +47,8 @@ def score_states(flight: Flight, states: Sequence[State]) -> Figures:
         truth_m = _truth_at(flight, tracked.times_s)
         errors_m = _turned_errors_m(tracked.position_m - tracked.position_m[0], truth_m - truth_m[0])
         in_sigmas = np.abs(errors_m / np.maximum(tracked.position_sigma_m, 1e-9)).max(axis=1)
-        misleading = (np.linalg.norm(errors_m, axis=1) > _MISLEADING_M) & (in_sigmas > _MISLEADING_SIGMAS)
+        # Written so that a sigma that is NaN counts against the estimator.
+        misleading = (np.linalg.norm(errors_m, axis=1) > _MISLEADING_M) & ~(in_sigmas <= _MISLEADING_SIGMAS)
         start = int(track.tracking.argmax())
         figures |= {
             "tracking_after_s": track.times_s[start] - _first_moving_s(flight),

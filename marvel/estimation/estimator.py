@@ -294,7 +294,7 @@ class Estimator:
         return to_state(timeline.suite, belief, gyro_rad_s, mount, judged, self._resets)
 
     def _carried(self, timeline: Timeline, t_s: float) -> Belief:
-        self._world.place(timeline.belief.point.position_m @ timeline.suite.radio.turn)
+        self._world.place(timeline.suite, timeline.belief)
         if not self._forecast or self._forecast.source is not timeline.belief:
             self._forecast = Forecast(timeline.suite, timeline.belief, self._world.first_m)
             if timeline is self._timeline:

@@ -69,12 +69,9 @@ def to_state(
 ) -> State:
     """`belief` is in the world frame."""
     point, cov = belief.point, belief.cov
+    position_cov_m2 = cov[POSITION, POSITION] * suite.radio.caution**2
+    attitude_cov_rad2 = cov[ATTITUDE, ATTITUDE].copy()
     # The world's heading is known only through the path, whose errors turn it.
-    caution = suite.radio.caution
-    position_cov_m2, attitude_cov_rad2 = (
-        cov[POSITION, POSITION] * np.outer(caution, caution),
-        cov[ATTITUDE, ATTITUDE].copy(),
-    )
     turn_rad2 = suite.origin.heading_variance_rad2(position_cov_m2)
     attitude_cov_rad2[2, 2] += turn_rad2
     has_heading = judged.status != Status.INITIALISING

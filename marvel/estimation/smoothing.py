@@ -36,7 +36,7 @@ class Suggestion:
 
 @dataclass(frozen=True)
 class Flight:
-    states: list[State]  # one for each of the estimator's, from the first tracked pose on
+    states: list[State]  # one for each of the estimator's, from the world's origin on
     calibration: dict[str, float | list[float]]
     suggestions: dict[str, Suggestion]  # by setting, such as `backscatter.range_noise_m`
     slips_changed: int
@@ -66,7 +66,8 @@ def smooth(spells: list[Spell]) -> Flight | None:
         for node, point, cov in zip(evidence.nodes[1:], points(evidence)[1:], evidence.covs[1:], strict=True):
             suite.recall(node.memories)
             is_new = not states or node.belief.t_s > states[-1].t_s
-            if is_new and (suite.origin.memory.pinned or not suite.context.has_heading):
+            has_origin = suite.origin.memory.pinned or suite.settings.origin == "first_position"
+            if is_new and (has_origin or not suite.context.has_heading):
                 states.append(_state(spell, node, Belief(node.belief.t_s, point, cov), resets))
     if not states:
         return None

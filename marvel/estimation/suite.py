@@ -45,7 +45,7 @@ class Suite:
             self.imu_faults,
             *ours,
         ]
-        self.sensors.append(HeadingSearch("search", None, context))
+        self.sensors.append(HeadingSearch("heading search", None, context))
         self.sensors.append(self.origin)  # after the radio, whose shift of the position it copies
         for name, spec in settings.sensors.items():
             sensor_class, params = own.load(name, spec)
@@ -98,7 +98,8 @@ class Suite:
         return shares.get(self.radio.name, min(holding, default=0.0))
 
     def advice(self, belief: Belief) -> list[str]:
-        found = [each for sensor in (self.height, *self.sensors) for each in sensor.advice(belief)]
+        given = [sensor.advice(belief) for sensor in (self.height, *self.sensors)]
+        found = [text for each in given for text in ([each] if isinstance(each, str) else each)]
         return list(dict.fromkeys(filter(None, [*found, self.radio.limit(belief)])))
 
     def after_unseen(self, belief: Belief, elapsed_s: float) -> Belief:

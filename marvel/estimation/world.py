@@ -1,6 +1,8 @@
 """What ties each new estimate to the world that the first one began: the last seconds of healthy tracking."""
 
+import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
@@ -21,14 +23,20 @@ class World:
     def __init__(self) -> None:
         self._trusted: deque[Node] = deque()
         self.first_m = np.full(3, np.nan)  # the first position that was published, in the radio's frame
+        self._firsts_m: list[np.ndarray] = []  # where that may have been
 
     @property
     def has_begun(self) -> bool:
         return bool(self._trusted)
 
-    def place(self, position_m: np.ndarray) -> None:
+    def place(self, suite: Suite, belief: Belief) -> None:
+        """Note the first position. If it had a mirror image, go by the side that this estimate began on."""
+        guess, turn = suite.context.guess, suite.radio.turn
         if np.isnan(self.first_m[0]):
-            self.first_m[:] = position_m
+            self.first_m[:] = belief.point.position_m @ turn
+            self._firsts_m = [self.first_m.copy(), *guess.mirrors_m]
+        if suite.context.is_searching and not self.has_begun:
+            self.first_m[:] = min(self._firsts_m, key=partial(math.dist, guess.position_m @ turn))
 
     def trust(self, node: Node) -> None:
         if not self._trusted or node is not self._trusted[-1]:

@@ -189,3 +189,24 @@ def test_every_parameter_has_help_and_is_read_somewhere():
         # The multipath's sizes and lengths are read by the name of their kind.
         stem = re.sub(r"(_length_m|_m|_spreads)$", "", name)
         assert field.description and (f".{name}" in source or f'"{stem}"' in source), name
+
+
+def test_a_sensor_that_needs_a_speed_may_have_any_name_and_does_not_stop_the_start():
+    class Course(api.Sensor):
+        holds_position = True
+
+        def residual(self, point, values):
+            return point.velocity_m_s / np.linalg.norm(point.velocity_m_s) - values
+
+        def noise(self, values):
+            return 10.0
+
+        def advice(self, belief):
+            return "low battery"
+
+    ticks = flight()[1][:80]
+    imu = np.concatenate([np.c_[t.imu.times_s, t.imu.gyro_rad_s, t.imu.accel_m_s2] for t, _ in ticks])
+    own = [api.Observation(t_s, "search", t_s, np.eye(3)[0]) for t_s in np.arange(0.13, 8, 0.2)]
+    fixes = [fix for _, fix in ticks[15:]]
+    last = api.estimate(api.Rig(), fixes + own, imu, sensors={"search": {"type": Course}})[-1]
+    assert last.status == api.Status.TRACKING and "low battery" in last.detail

@@ -1,14 +1,18 @@
 """The estimator with `method: ranges`, on synthesised ranges."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.uwb import SETTINGS, in_turn, run
+from benchmarks.uwb.running import states_of
+from marvel.errors import InputError
 from marvel.estimation.estimator import Estimator
 from marvel.evaluation.score import compare, score
 from marvel.evaluation.trajectory import Track
-from marvel.messages import Status
+from marvel.messages import Ranges, Status
 from marvel.rig import Placement, Rig
 from tests.ranges.flights import CEILING_M, ROOM_M, fly
 
@@ -68,6 +72,39 @@ def test_anchors_in_one_plane_need_motion_across_it():
     assert {update.state.status for update in updates_of(fly(3, 12, CEILING_M))} == {Status.INITIALISING}
     flight = fly(3, 15, CEILING_M, bob_m=0.6)
     check(run(flight.imu, flight.ranges), flight)
+
+
+def test_anchors_on_the_floor_do_not_put_the_first_position_under_it():
+    flight = fly(3, 18, ROOM_M[:4] * (1, 1, 0) + (0, 0, -1), bob_m=0.5, level=True)
+    track = Track.from_states(states_of(flight.imu, flight.ranges))
+    track = track[np.isfinite(track.position_m[:, 2]) & flight.truth.covers(track.times_s)]
+    true_m = flight.truth.at(track.times_s).position_m[:, 2]
+    assert track.tracking[-1] and abs(track.position_m[-1, 2] - (true_m[-1] - true_m[0])) < 1
+
+
+def test_tdoa_of_many_anchors_may_share_a_distant_reference():
+    anchors_m = [(x, y, 2.5 if (x + y) % 2 else -1.5) for x in (-13, -4, 5, 12) for y in (-6, 1, 6)]
+    flight = fly(1, 14, np.array(anchors_m, float), bob_m=0.5, level=True)
+    reference_m = np.tile(flight.anchors_m[0], (11, 1))
+    messages = [
+        Ranges(each.t_s, each.anchors_m[1:], each.range_m[1:] - each.range_m[0], references_m=reference_m)
+        for each in flight.ranges
+    ]
+    assert run(flight.imu, messages).tracking[-1]
+
+
+@pytest.mark.parametrize(("scale", "shift_s"), [(1e9, 0), (1, -0.4)])
+def test_rows_whose_times_are_far_from_their_messages_are_refused(scale, shift_s):
+    flight = fly(0, 3)
+    messages = [replace(each, epochs_s=np.full(5, each.t_s * scale + shift_s)) for each in flight.ranges]
+    with pytest.raises(InputError, match="epochs_s up to"):
+        run(flight.imu, messages)
+
+
+def test_empty_messages_are_not_blamed_on_the_anchors():
+    flight = fly(0, 3)
+    flight.range_m[:] = np.nan
+    assert "too few radio fixes" in updates_of(flight)[-1].state.detail
 
 
 def test_it_coasts_is_lost_and_comes_back_in_the_same_world():

@@ -55,6 +55,9 @@ class PaperSensor(Radio):
         terminal_m = belief.point[self.places.terminal] - origin_m
         return {"terminal_position_m": terminal_m.tolist(), "terminal_yaw_deg": 0.0}
 
+    def predict(self, step: Step, fix: Fix | None) -> None:
+        step.transport = lambda before, after: np.eye(len(after.vector))  # the paper has none
+
     def observe(self, step: Step, fix: Fix | None) -> bool:
         belief, memory = step.predicted, self.memory
         self._follow_corrections(step)

@@ -16,7 +16,7 @@ from marvel.estimation.parameters import Gated
 from marvel.estimation.sensors.sensor import Sensor
 from marvel.estimation.settings import OwnSensor, Settings
 
-_OURS = {"origin", "paper", "search", *Settings.model_fields}
+_OURS = {"origin", "paper", *Settings.model_fields}
 
 
 def load(name: str, spec: OwnSensor) -> tuple[type[Sensor], Any]:

@@ -35,6 +35,7 @@ class Guess(NamedTuple):
     sigma_m: np.ndarray
     cost: float = 0.0  # how much less likely than the best guess it is, in natural logarithms
     memory: Any = None  # for the sensor that made it, if that is part of the guess
+    mirrors_m: Sequence[np.ndarray] = ()  # other places that fit as well, in the radio's frame
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,11 @@ class Sensor:
             rows = [np.ravel(self.residual(point, each)) / np.ravel(self.noise(each)) for each in readings]
             return np.concatenate([*rows, place_m / _ANYWHERE_M])
 
-        fit = least_squares(misses, np.array([0.3, 0.2, 0.1]), loss="soft_l1", max_nfev=50)
+        try:
+            with np.errstate(all="ignore"):
+                fit = least_squares(misses, np.array([0.3, 0.2, 0.1]), loss="soft_l1", max_nfev=50)
+        except (ValueError, ArithmeticError):  # its residual needs more than a position, such as a speed
+            return None
         sigma_m = np.sqrt(len(readings) * np.linalg.inv(fit.jac.T @ fit.jac).diagonal())
         return (fit.x, np.clip(sigma_m, 1.0, _ROUGH_M)) if sigma_m[:2].max() < _ROUGH_M else None
 
@@ -248,7 +253,7 @@ class Radio(Builtin):
 
     holds_position = True
     # Factors on the stated sigmas of the heading and of the position, for errors with heavy tails.
-    heading_caution, caution = 1.0, (1.0, 1.0, 1.0)
+    heading_caution, caution = 1.0, 1.0
     # Whether it can show the IMU to be at fault. One whose own errors reach metres would blame it wrongly.
     witnesses_imu = False
     turn = np.eye(3)  # from the radio's own frame to that of the states

@@ -60,9 +60,9 @@ class Sweep:
 def keep_unobservable(before: Point, after: Point, mount: slice) -> np.ndarray:
     """Extends `keep_heading_unseen`.
 
-    The carriers cannot see two more changes: the IMU turning one way while the mount turns back, and the whole
-    path turning about the terminal. Both directions depend on the estimate. Unless they move with it, each
-    correction seems to show them to millimetres, and the heading is far surer than it should be.
+    The carriers cannot see two more changes: the IMU turning one way while the mount turns back, and the
+    whole path turning about the terminal. Both directions depend on the estimate. Unless they move with it,
+    each correction seems to show them to millimetres, and the heading is far surer than it should be.
     """
     moved = keep_heading_unseen(before, after)
     back = after.rotation.T @ before.rotation

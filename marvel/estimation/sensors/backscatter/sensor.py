@@ -60,7 +60,7 @@ class _Memory:
 
 class Backscatter(Radio):
     params: BackscatterParameters
-    witnesses_imu, caution = True, (1.7, 1.7, 1.3)
+    witnesses_imu, caution = True, 1.7
     suspects = (
         "that the vehicle is not behind the terminal, the rig, the cables, and the IMU's axes and clock"
     )
@@ -181,14 +181,11 @@ class Backscatter(Radio):
         mix[np.arange(count), heard, 0] = 1
         mix[count + others, heard[:, None], others] = shares[:, None]
         errors = self._error_rows(step, fix, heard, values[0, 1])
+        errors[count + 1, self._mirror] = shares @ measured[:, 1] - self.memory.first_cosine
         sweep = Sweep(
             sight, mix.reshape(len(mix), -1), errors, np.append(fix.carrier_m[heard], shares @ measured)
         )
         misses, jacobian = sweep.of(belief.point, values, by_state)
-        # The mirror image is that of the path. With the noise in it, a hover would gather evidence too.
-        noise = np.clip(misses[count + 1], -2 * sigmas[count + 1], 2 * sigmas[count + 1])
-        errors[count + 1, self._mirror] = sweep.measured[count + 1] + noise - self.memory.first_cosine
-        jacobian[count + 1, self._mirror] = errors[count + 1, self._mirror]
         departure = shares @ tag_misses[:, 1] - self.memory.departure
         self.memory.departure += departure * self.context.rig.sweep_s / _DEPARTURE_S
         offsets_m = self._carriers.follow(step, fix, heard, misses[:count], self.memory.carriers)
@@ -203,12 +200,16 @@ class Backscatter(Radio):
         return bool(missed[count:].max() < self.params.gate_sigmas)
 
     def trouble(self, belief: Belief) -> str:
+        if self.context.has_heading:  # over a long hover, noise alone would look like a mirror image
+            return ""
         if self._mirrored_log_odds(belief) > _MIRRORED_LOG_ODDS:
             return (
                 f"{MIRRORED}: check that the vehicle is not behind the terminal,"
                 " the antennas' order and the IMU's signs, then turn and tilt it"
             )
-        return DISAGREE if not self.context.has_heading and self._bent_sigmas(belief) > _BENT_SIGMAS else ""
+        place = self.mount_vectors
+        is_bent = self.geometry.bent_sigmas(belief.point[place], belief.cov[place, place]) > _BENT_SIGMAS
+        return DISAGREE if is_bent else ""
 
     def is_in_doubt(self, belief: Belief, span_s: float, has_failed: bool) -> bool:
         # Only the turning and tilting that show the mount can clear an IMU that has fitted badly.
@@ -256,10 +257,6 @@ class Backscatter(Radio):
             "tag_clock_ppm": float(point[self._carriers.clock][1]),
             "time_offset_s": float(point[self.time_offset][0]),
         }
-
-    def _bent_sigmas(self, belief: Belief) -> float:
-        place = self.mount_vectors
-        return self.geometry.bent_sigmas(belief.point[place], belief.cov[place, place])
 
     def _mirrored_log_odds(self, belief: Belief) -> float:
         """A mirror state of 2 would turn the sign of the measured cosine. This is the evidence for that."""

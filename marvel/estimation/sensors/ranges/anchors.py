@@ -15,6 +15,7 @@ SLOTS = 8
 # Fewer anchors than this, or anchors this near to one line (rms), leave the vehicle free to circle them.
 _MIN_ANCHORS, _MIN_SPREAD_M = 3, 0.3
 _MAX_RANGE_M = 1e5
+_MAX_APART_S = 0.25  # of a row's own time from its message's
 # In a fit with no prior: where a range begins to lose weight, and where it counts as missed.
 _OUTLIER_M, _MISSED_M = 0.15, 0.6
 _MISSED_SHARE = 0.25  # a point that misses more of the ranges is none
@@ -29,12 +30,14 @@ class Rows(NamedTuple):
     measured_m: np.ndarray
     epochs_s: np.ndarray
 
-    def only(self, anchors: np.ndarray) -> "Rows":
-        """The rows that involve no other anchors."""
-        kept = ~np.delete(self.mix, anchors, axis=1).any(axis=1)
-        return Rows(
-            self.anchors_m[anchors], self.mix[kept][:, anchors], self.measured_m[kept], self.epochs_s[kept]
-        )
+    def nearest(self, distances_m: np.ndarray) -> "Rows":
+        """The rows with the nearest anchors, as far as there are slots for those."""
+        involved, used = self.mix != 0, np.zeros(len(distances_m), bool)
+        for row in np.argsort(involved @ distances_m):
+            if (used | involved[row]).sum() <= SLOTS:
+                used |= involved[row]
+        kept = ~involved[:, ~used].any(axis=1)
+        return Rows(self.anchors_m[used], self.mix[kept][:, used], self.measured_m[kept], self.epochs_s[kept])
 
 
 def rows_of(messages: Sequence[Ranges]) -> Rows:
@@ -145,4 +148,9 @@ def _usable(ranges: Ranges) -> tuple[np.ndarray, ...]:
     anchors_m, references_m = anchors_m.reshape(-1, 3), references_m.reshape(-1, 3)
     kept = (np.abs(range_m) < _MAX_RANGE_M) & np.isfinite(anchors_m.sum(axis=1) + epochs_s)
     kept &= range_m > 0 if is_plain else np.isfinite(references_m.sum(axis=1))
+    if (apart_s := np.abs(epochs_s[kept] - ranges.t_s).max(initial=0)) > _MAX_APART_S:
+        raise InputError(
+            f"the ranges at {ranges.t_s:.2f} s have epochs_s up to {apart_s:.3g} s from that time: give them "
+            "in seconds on the same clock, and gather no more than 0.1 s of ranges into one message"
+        )
     return anchors_m[kept], references_m[kept], range_m[kept], epochs_s[kept]

@@ -66,7 +66,7 @@ class _Memory:
 
 class RangesSensor(Radio):
     params: RangesParameters
-    finds_height, caution = True, (1.2, 1.2, 1.2)
+    finds_height, caution = True, 1.2
     silence = "no ranges have come yet"
     suspects = "the anchors' coordinates, that their frame is not left-handed, and the IMU's axes and clock"
 
@@ -117,9 +117,8 @@ class RangesSensor(Radio):
     def guesses(self, observations: Sequence[Ranges]) -> list[Guess] | str:
         if not self._survey:
             return ""
-        if not observations:
+        if not observations or not len((rows := anchors.rows_of(observations)).mix):
             return self.silence
-        rows = anchors.rows_of(observations)
         if not anchors.fix_a_point(rows.anchors_m, not rows.mix.sum()):
             return "too few anchors: at least three must answer, or four for TDoA, and not on one line"
         frames = [(self._survey.placed(rows), 0.0)]
@@ -127,7 +126,13 @@ class RangesSensor(Radio):
             frames.append((replace(self._survey.frame, world_R_anchors=_UPSIDE_DOWN), _UPSIDE_DOWN_COST))
         places_m, sigma_m = anchors.places(rows), np.full(3, _ROUGH_M / 2)
         guesses = [
-            Guess(each.from_centre_m(at_m), sigma_m, cost, _Memory(each))
+            Guess(
+                each.from_centre_m(at_m),
+                sigma_m,
+                cost,
+                _Memory(each),
+                [other_m - each.centre_m for other_m in places_m if other_m is not at_m],
+            )
             for each, cost in frames
             for at_m in places_m
         ]
@@ -174,7 +179,7 @@ class RangesSensor(Radio):
         if ranges and len((rows := anchors.rows_of([ranges])).mix) and self._is_placed(step, ranges):
             if len(rows.anchors_m) > SLOTS:
                 away_m = self._in_world(step.carried, rows.anchors_m) - step.carried.position_m
-                rows = rows.only(np.argsort(np.linalg.norm(away_m, axis=1))[:SLOTS])
+                rows = rows.nearest(np.linalg.norm(away_m, axis=1))
             slots, taken = self.memory.slots.hear(step.t_s, rows.anchors_m)
             self._rows = (rows, slots) if len(rows.mix) else None
             for slot in taken:
