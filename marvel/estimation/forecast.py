@@ -69,7 +69,7 @@ def to_state(
 ) -> State:
     """`belief` is in the world frame."""
     point, cov = belief.point, belief.cov
-    position_cov_m2 = cov[POSITION, POSITION] * suite.radio.caution**2
+    position_cov_m2 = cov[POSITION, POSITION] * np.outer(suite.radio.caution, suite.radio.caution)
     attitude_cov_rad2 = cov[ATTITUDE, ATTITUDE].copy()
     # The world's heading is known only through the path, whose errors turn it.
     turn_rad2 = suite.origin.heading_variance_rad2(position_cov_m2)

@@ -253,7 +253,7 @@ class Radio(Builtin):
 
     holds_position = True
     # Factors on the stated sigmas of the heading and of the position, for errors with heavy tails.
-    heading_caution, caution = 1.0, 1.0
+    heading_caution, caution = 1.0, (1.0, 1.0, 1.0)
     # Whether it can show the IMU to be at fault. One whose own errors reach metres would blame it wrongly.
     witnesses_imu = False
     turn = np.eye(3)  # from the radio's own frame to that of the states

@@ -60,7 +60,7 @@ class _Memory:
 
 class Backscatter(Radio):
     params: BackscatterParameters
-    witnesses_imu, caution = True, 1.7
+    witnesses_imu, caution = True, (1.7, 1.7, 1.3)
     suspects = (
         "that the vehicle is not behind the terminal, the rig, the cables, and the IMU's axes and clock"
     )

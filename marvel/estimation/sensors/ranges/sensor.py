@@ -66,7 +66,7 @@ class _Memory:
 
 class RangesSensor(Radio):
     params: RangesParameters
-    finds_height, caution = True, 1.2
+    finds_height, caution = True, (1.2, 1.2, 1.2)
     silence = "no ranges have come yet"
     suspects = "the anchors' coordinates, that their frame is not left-handed, and the IMU's axes and clock"
 
