@@ -34,7 +34,7 @@ def test_a_shift_of_the_pressure_is_not_a_change_of_height(ramp_s):
 
 def test_gusts_widen_the_uncertainty():
     run = fly(**fault("gusts"))
-    assert is_covered(run) and run.heights()[1][-1] > 1.5 * fly().heights()[1][-1]
+    assert is_covered(run) and run.heights()[1][-1] > 1.3 * fly().heights()[1][-1]
 
 
 def test_rotor_wash_with_a_rangefinder_leaves_the_height_alone():

@@ -17,9 +17,9 @@ from marvel.estimation.world import World
 SPAN_S = 12.0
 _RETRY_S, _FAILED_AFTER_S, _UNHELD_S = 0.45, 4.0, 2.0
 # A hypothesis is dropped once it is less likely than the best by this, in natural logarithms.
-_DROP_COST, _UNUSUAL_GAIN = 15.0, 3.0
+_DROP_COST = 15.0
 _ROUNDS = 3
-_ALIKE_RAD = 0.55  # the second pass takes out a difference of heading this small
+_ALIKE_RAD = 0.65  # the second pass takes out a difference of heading this small
 # The search ends at this uncertainty. Its winner then takes in this much of the past again.
 _SEARCHED_DEG, _REFINED_S = 12.0, 8.0
 _LOOK_BACK_S = 2.0  # how far back new hypotheses begin
@@ -155,7 +155,8 @@ class Hypotheses:
             return True
         if self._at_rest != (suite.imu.quiet_gyro(now_s, suite.settings.zero_velocity) is not None):
             return self._at_rest or not self._is_narrow()
-        return age_s > SPAN_S and not self._at_rest and not self._is_narrow()
+        is_stuck = age_s > 2 * SPAN_S and self._is_sure(best)  # in a doubt that this motion does not resolve
+        return is_stuck or (age_s > SPAN_S and not self._at_rest and not self._is_narrow())
 
     def _is_narrow(self) -> bool:
         """Whether all that are left point the same way."""
@@ -203,7 +204,8 @@ class Hypotheses:
         """Drop the unlikely hypotheses, and those that have become the same as a likelier one."""
         ranked, self.timelines = sorted(self.timelines, key=_cost), []
         for each in ranked:
-            if not any(_beats(other, each) or _are_alike(each, other) for other in self.timelines):
+            is_likely = _cost(each) - _cost(ranked[0]) < _DROP_COST
+            if is_likely and not any(_are_alike(each, other) for other in self.timelines):
                 self.timelines.append(each)
 
     def _explain(self, events: Sequence[Event], now_s: float) -> None:
@@ -230,12 +232,6 @@ class Hypotheses:
 
 def _cost(timeline: Timeline) -> float:
     return timeline.newest.cost + timeline.suite.context.guess.cost
-
-
-def _beats(one: Timeline, other: Timeline) -> bool:
-    """Real errors overstate the evidence, so an unusual guess needs far more to rule out a usual one."""
-    unusual = max(one.suite.context.guess.cost - other.suite.context.guess.cost, 0)
-    return _cost(other) - _cost(one) > _DROP_COST + _UNUSUAL_GAIN * unusual
 
 
 def _are_alike(one: Timeline, other: Timeline) -> bool:

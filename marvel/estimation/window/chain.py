@@ -62,7 +62,10 @@ class Node:
 
 
 def first(prior: Belief, memories: dict[str, Any], key: int = 0) -> Node:
-    root = _whitener(prior.cov + np.diag(1e-9 * prior.cov.diagonal() + _LEAST_VARIANCE))
+    # This is also the way out when the algebra has failed, so it must take a covariance that is not positive.
+    sigma = np.sqrt(np.abs(prior.cov.diagonal()) + _LEAST_VARIANCE)
+    variances, axes = np.linalg.eigh(prior.cov / np.outer(sigma, sigma))
+    root = (axes / np.sqrt(np.abs(variances) + 1e-9)).T / sigma
     marginal = gtsam.JacobianFactor(key, np.linalg.qr(root, "r"), np.zeros(len(root)), _unit(len(root)))
     return Node(key, prior.point, marginal, prior, memories)
 

@@ -5,13 +5,12 @@ these biases forget with distance, and a hover cannot average them away. Their s
 how far the tags disagree about a cosine.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from marvel.estimation.parameters import BackscatterParameters
 from marvel.estimation.sensors.backscatter.geometry import Geometry
-from marvel.estimation.step import Step
 
 _MEAN_DIFFERENCE = 1.13  # between two draws of unit variance
 _MAX_SPREAD_STEP = 4.0
@@ -22,8 +21,6 @@ _AVERAGED_SWEEPS = 33
 # The ground's reflection changes this much faster with height than with distance.
 CLIMB_WEIGHT = 15.0
 CREEP_M_S = 0.01  # the speed at which reflections change round a vehicle at rest
-# Swaying within this stays among the same reflections, so only a share of it counts as distance.
-_SWAY_M, _SWAY_SHARE = 0.15, 0.3
 
 
 def spread(cosines: np.ndarray) -> float:
@@ -38,7 +35,6 @@ class Surroundings:
 
     spread: float = _USUAL_SPREAD
     sweeps: int = 3  # that these figures stand for
-    sway_centres_m: np.ndarray = field(default_factory=lambda: np.empty(0))  # one for each tag
 
     def learn(self, seen_spread: float) -> None:
         self.sweeps = min(self.sweeps + 1, _AVERAGED_SWEEPS)
@@ -83,22 +79,12 @@ class Multipath:
         sigmas[self._slow] += self._upright * params.ground_cosine
         return sigmas
 
-    def kept(self, step: Step, place: Surroundings, before_m: np.ndarray, after_m: np.ndarray) -> np.ndarray:
-        """The share of each bias that is kept, as the tags go from one set of places to the next."""
-        moves_m = after_m - before_m
-        pull_m = after_m - (place.sway_centres_m if len(place.sway_centres_m) else before_m)
-        stretch_m = np.maximum(_lengths(pull_m), _SWAY_M)
-        place.sway_centres_m = after_m - pull_m * (_SWAY_M / stretch_m)[:, None]
-        moved_m, crept_m = _lengths(moves_m), CREEP_M_S * step.dt_s
-        fresh_m = (1 - _SWAY_SHARE) * (stretch_m - _SWAY_M) + _SWAY_SHARE * moved_m
-        distances_m = np.full(len(self._sizes), fresh_m.sum() / len(fresh_m) + crept_m)
-        # The carrier's error turns with every centimetre, sway or not.
-        distances_m[self._own] = moved_m + crept_m
+    def kept(self, dt_s: float, moves_m: np.ndarray) -> np.ndarray:
+        """The share of each bias that is kept, as each tag makes its move."""
+        moved_m = np.sqrt((moves_m * moves_m).sum(axis=1)) + CREEP_M_S * dt_s
+        distances_m = np.full(len(self._sizes), moved_m.sum() / len(moved_m))
+        distances_m[self._own] = moved_m
         climb_m = CLIMB_WEIGHT * abs(moves_m[:, 2].sum()) / len(moves_m)
         distances_m[self._common] += climb_m
         distances_m[self._slow] += self._upright * climb_m
         return np.exp(-distances_m / self._lengths_m)
-
-
-def _lengths(vectors: np.ndarray) -> np.ndarray:
-    return np.sqrt((vectors * vectors).sum(axis=1))

@@ -69,7 +69,6 @@ class Backscatter(Radio):
         params, rig = self.params, self.context.rig
         self.geometry = geometry = Geometry(rig)
         self._multipath = multipath.Multipath(geometry, params)
-        self._resolution_m = quality.range_resolution_m(rig)
         self._carriers = Carriers(self)
         self.memory = _Memory(self._carriers.new_memory())
         tags, cosines = len(rig.tags), len(geometry.axes)
@@ -136,7 +135,9 @@ class Backscatter(Radio):
             memory.surveyed = self.context.is_surveyed
         step.transport = self._transport
         self._carriers.predict(step, fix, memory.carriers, self.level("clock_walk_ppm_sqrt_s"))
-        kept = self._multipath.kept(step, memory.place, *map(self._tag_places, (before.point, step.carried)))
+        kept = self._multipath.kept(
+            step.dt_s, self._tag_places(step.carried) - self._tag_places(before.point)
+        )
         sigmas = self._multipath.sigmas(
             memory.place, np.array([*map(self.level, self._multipath.parameters)])
         )
@@ -277,7 +278,7 @@ class Backscatter(Radio):
         cosine_sigma = params.cosine_noise_spreads * self.level("cosine_noise_spreads") * place.spread
         range_sigma_m = params.range_noise_m * self.level("range_noise_m")
         typical = np.concatenate([[range_sigma_m], cosine_sigma * self.geometry.cosine_noise])
-        scales = quality.noise_scales(fix, heard, self._resolution_m)
+        scales = quality.noise_scales(fix, heard)
         scales *= quality.oddness(misses, scales[:, None] * typical)
         weights = scales**-2.0
         carrier_m = params.carrier_noise_m * self.level("carrier_noise_m") * place.carrier_scale * scales

@@ -6,8 +6,9 @@ from marvel.estimation.sensors.sensor import DISAGREE, Builtin
 from marvel.estimation.state import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, VELOCITY, Belief
 from marvel.estimation.step import Step
 
-# How often the IMU reports a turn or a change of speed that did not happen.
-_INVENTED_PER_S = 1e-8
+# How often the IMU reports a turn or a change of speed that did not happen. Multipath on the carriers
+# looks much like a small false turn, so it takes strong evidence to blame the gyro.
+_TURNS_PER_S, _SHOCKS_PER_S = 1e-8, 1e-5
 # How far and how often its reading of the thrust shifts, and how soon such a shift ends.
 _THRUST_M_S2, _THRUSTS_PER_S, _THRUST_ENDS_PER_S = 2.0, 1e-4, 0.1
 # After a false turn this large, the models are too far out for the window to follow.
@@ -20,8 +21,8 @@ _PROOF_S_PER_M_S2, _PROOF_S_PER_RAD_S = 8.0, 28.0
 
 class ImuFaults(Builtin):
     def setup(self) -> None:
-        self._turn = self.declare_jump("turn", ATTITUDE, 1.0, _INVENTED_PER_S)
-        self._shock = self.declare_jump("shock", VELOCITY, 1.0, _INVENTED_PER_S)
+        self._turn = self.declare_jump("turn", ATTITUDE, 1.0, _TURNS_PER_S)
+        self._shock = self.declare_jump("shock", VELOCITY, 1.0, _SHOCKS_PER_S)
         # Vibration that a sensor clips before it averages shifts its reading along the thrust.
         self._thrust = self.declare_jump("thrust", ACCEL_BIAS, _THRUST_M_S2, _THRUSTS_PER_S)
 

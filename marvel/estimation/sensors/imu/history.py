@@ -18,7 +18,7 @@ _MEASURE_EVERY_S, _CLIPPING_SPAN_S = 0.1, 0.5
 # Across a longer gap, the samples at its ends say little of the motion.
 _LONG_GAP_S = 0.5
 _NO_TIME_S = 1e-7
-_NOISE_SPAN_S, _NEWEST_S, _NEWEST_SAMPLES = 2.0, 0.4, 16
+_NOISE_SPAN_S = 2.0
 # Samples leave a gap if they are this far apart, and also this many times further than usual.
 _GAP_S, _GAP_SPACINGS = 0.035, 2.5
 # Errors of the motion that is guessed across a long gap. An aircraft's tilt stays bounded.
@@ -158,9 +158,7 @@ class ImuHistory:
         times_s, rows = self.samples.within(t_s - _NOISE_SPAN_S, t_s)
         clips = noise.clipped(rows[times_s.searchsorted(t_s - _CLIPPING_SPAN_S) :])
         self.clipped_s += _MEASURE_EVERY_S * bool(clips.any())
-        # Rotors start at once, so the newest samples count by themselves too.
-        newest = slice(min(times_s.searchsorted(t_s - _NEWEST_S), len(rows) - _NEWEST_SAMPLES), None)
-        measured = np.maximum(noise.densities(times_s, rows), noise.densities(times_s[newest], rows[newest]))
+        measured = noise.densities(times_s, rows)
         self._noisy_s += _MEASURE_EVERY_S * bool((measured > _NOISY_RATIO**2 * self._least).any())
         self._quality.add(np.array([t_s]), self._judged(measured, clips)[None])
 

@@ -173,7 +173,8 @@ class RangesSensor(Radio):
         kept = np.exp(-moved_m / params.multipath_length_m - step.dt_s / _MULTIPATH_S)
         sizes_m = params.multipath_m * np.array([self.level(name) for name in self._multipath_names])
         step.decay(places.multipath, kept, sizes_m**2 * (1 - kept**2))
-        if self._survey and self._survey.is_open and np.isinf(self.memory.slots.heard_s).all():
+        is_first = self._survey and self._survey.is_open and np.isinf(self.memory.slots.heard_s).all()
+        if is_first and ranges and ranges.references_m is None:  # the errors of TDoA would pass for a tilt
             step.odds[self._tilts] = _TILTED_ODDS
         self._rows = None
         if ranges and len((rows := anchors.rows_of([ranges])).mix) and self._is_placed(step, ranges):
@@ -221,6 +222,7 @@ class RangesSensor(Radio):
         return (self.memory.slots.agreed_s > t_s - _TOGETHER_S).sum() > 3
 
     def trouble(self, belief: Belief) -> str:
+        """Outside the anchors, differences hardly tell the distance. So a start there has strayed."""
         if self.context.has_heading or not (self._survey and self._rows) or self._rows[0].mix.sum():
             return ""
         anchors_m = self._in_world(belief.point, self.memory.slots.heard_m)
