@@ -72,7 +72,9 @@ class Barometer(HeightSource):
         if self._is_washed and self.is_fitted(belief.t_s):
             found.append("the barometer is disturbed, as by rotor wash: shield it")
         elif self.found("shift", belief.t_s - 2 * _UNSETTLED_S):
-            found.append("the air pressure shifted, so the barometer's zero was found anew")
+            found.append(
+                "the air pressure shifted, as in a gust or at a door: the barometer's zero was found anew"
+            )
         return found
 
     @property
