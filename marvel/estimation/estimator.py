@@ -11,6 +11,7 @@ from marvel.estimation.forecast import Forecast, Judgement, calibration, no_stat
 from marvel.estimation.inbox import Inbox
 from marvel.estimation.monitor import Monitor
 from marvel.estimation.onboard import Onboard
+from marvel.estimation.sensors.ranges import anchors
 from marvel.estimation.settings import Settings
 from marvel.estimation.start.hypotheses import Hypotheses
 from marvel.estimation.state import POSITION, Belief
@@ -112,6 +113,7 @@ class Estimator:
 
     def add_ranges(self, ranges: Ranges) -> Update:
         assert "ranges" in self._preset.sensors, "make the estimator `with_ranges`"
+        anchors.check(ranges)
         return self._add(ranges.t_s, Event(ranges.t_s, "ranges", ranges))
 
     def add_observation(self, observation: Observation) -> Update:

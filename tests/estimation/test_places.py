@@ -1,11 +1,15 @@
 """Seeded flights in hard places: clutter, walls, and the edges of what the terminal sees."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from benchmarks.campaign.figures import judge
-from benchmarks.campaign.flights import load_rig
-from benchmarks.campaign.samples import Samples
+from benchmarks.campaign.flights import draw, load_rig
+from benchmarks.campaign.samples import Samples, synthesise
+from benchmarks.campaign.samples import fly as fly_samples
 from marvel.messages import Status
 from tests.estimation.flights import fly
 
@@ -64,3 +68,12 @@ def test_behind_the_terminal_that_is_named_as_a_possible_cause():
 def test_a_false_accelerometer_is_not_called_clipping_without_clipped_samples():
     details = fly(duration_s=18, rangefinder=True, faults=[{"kind": "clipping", "start_s": 10}]).details()
     assert "accelerometer disagrees" in details and "clipping" not in details
+
+
+def test_gentle_real_flight_among_clutter_does_not_start_on_a_wrong_heading(reference_data, monkeypatch):
+    monkeypatch.setenv("MARVEL_DATA", str((reference_data / "euroc").parent))
+    drawn = draw("fault_free", 180099)
+    samples = synthesise(replace(drawn, scenario=drawn.scenario.model_copy(update={"duration_s": 18})))
+    first = next(state for state in fly_samples(samples) if state.status == Status.TRACKING)
+    turn = Rotation.from_quat(first.quat_xyzw) * samples.truth.at(np.array([first.t_s])).rotation[0].inv()
+    assert np.degrees(turn.magnitude()) < 20

@@ -101,6 +101,12 @@ def test_rows_whose_times_are_far_from_their_messages_are_refused(scale, shift_s
         run(flight.imu, messages)
 
 
+def test_one_late_row_is_left_out():
+    flight = fly(0, 3)
+    messages = [replace(each, epochs_s=each.t_s - np.array([5, 0, 0, 0, 0])) for each in flight.ranges]
+    assert np.isfinite(run(flight.imu, messages).position_m[-1]).all()
+
+
 def test_empty_messages_are_not_blamed_on_the_anchors():
     flight = fly(0, 3)
     flight.range_m[:] = np.nan

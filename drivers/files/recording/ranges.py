@@ -39,12 +39,13 @@ class RangesTable:
         numbers = array("d")
         labels = dict.fromkeys(ids, self._anchor_number)
         for line, t_s, values in read_events(table, origin.layout, origin.units[TIME], self.skipped, labels):
-            if _UNKNOWN in values[:-1]:
+            if not self.is_tdoa and values[1] <= 0:
+                self._unknown.pop(line, None)  # devices give a lost anchor any id
+                self.skipped.add("unanswered", line, "the range is zero or less")
+            elif _UNKNOWN in values[:-1]:
                 self.skipped.add("of an unknown anchor", line, self._not_listed(self._unknown[line]))
             elif self.is_tdoa and values[0] == values[1]:
                 self.skipped.add("impossible", line, "both anchors are the same")
-            elif not self.is_tdoa and values[1] <= 0:
-                self.skipped.add("unanswered", line, "the range is zero or less")
             else:
                 numbers.extend((line, t_s, *values))
         rows = self._without_repeats(
@@ -107,8 +108,9 @@ class RangesTable:
             return rows
         by_line = {row.line: "".join(row.cells[index : index + 1]) for row in table.rows()}
         tags = {line: by_line[line] for line in map(int, rows[:, 0])}
-        counts = Counter(tags.values())
-        usual = counts.most_common(1)[0][0]
+        counts = Counter(filter(None, tags.values()))
+        usual = max(counts, key=counts.__getitem__, default="")
+        tags = {line: tag or usual for line, tag in tags.items()}
         for line, tag in tags.items():
             if tag != usual:
                 cause = f"the tag is {tag[:40]!r}, but other rows have {usual[:40]!r}"

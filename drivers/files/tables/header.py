@@ -90,6 +90,8 @@ def stated_unit(heading: str, quantity: Quantity, place: str) -> Unit | None:
     endings = [name[boundary.end() :] for boundary in re.finditer(r"[\W_]|(?<=[a-z])(?=[A-Z])", name)]
     # A row of units adds a second bracket, and "m" twice is not "mm".
     texts = [text for text in re.split(r"[\])] \[", bracketed) if plain(text)]
+    if not all(map(quantity.unit, texts)):
+        texts = [bracketed]  # one unit in two brackets, as in [rad] [/s]
     if quantity.meaning:
         texts += [end for end in endings if quantity.unit(end) or _OTHER_UNITS.fullmatch(plain(end))][:1]
     units = [unit for unit in map(quantity.unit, texts) if unit]

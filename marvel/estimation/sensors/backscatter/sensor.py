@@ -201,13 +201,16 @@ class Backscatter(Radio):
         return bool(missed[count:].max() < self.params.gate_sigmas)
 
     def trouble(self, belief: Belief) -> str:
-        if self.context.has_heading:  # over a long hover, noise alone would look like a mirror image
-            return ""
-        if self._mirrored_log_odds(belief) > _MIRRORED_LOG_ODDS:
+        # Over a long hover, noise alone would look like a mirror image.
+        # But a surveyed start has had no other test.
+        is_tested = self.context.has_heading and not self.context.is_surveyed
+        if not is_tested and self._mirrored_log_odds(belief) > _MIRRORED_LOG_ODDS:
             return (
                 f"{MIRRORED}: check that the vehicle is not behind the terminal,"
                 " the antennas' order and the IMU's signs, then turn and tilt it"
             )
+        if self.context.has_heading:
+            return ""
         place = self.mount_vectors
         is_bent = self.geometry.bent_sigmas(belief.point[place], belief.cov[place, place]) > _BENT_SIGMAS
         return DISAGREE if is_bent else ""

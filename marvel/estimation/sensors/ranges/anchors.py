@@ -60,6 +60,17 @@ def rows_of(messages: Sequence[Ranges]) -> Rows:
     return Rows(np.array(list(numbers)).reshape(-1, 3), mix[kept], measured_m[kept], epochs_s[kept])
 
 
+def check(ranges: Ranges) -> None:
+    """Call this before a message is kept, or its mistake would be met again in every step."""
+    _usable(ranges)
+    apart_s = np.abs(np.asarray([] if ranges.epochs_s is None else ranges.epochs_s, float) - ranges.t_s)
+    if apart_s.size > 2 and (apart_s > _MAX_APART_S).all():
+        raise InputError(
+            f"the ranges at {ranges.t_s:.2f} s have epochs_s up to {apart_s.max():.3g} s from that time: "
+            "give them in seconds on the same clock, and gather no more than 0.1 s of ranges into one message"
+        )
+
+
 def fix_a_point(anchors_m: np.ndarray, by_differences: bool) -> bool:
     """Whether these anchors leave no more than a point and its mirror image."""
     if len(anchors_m) < _MIN_ANCHORS + by_differences:
@@ -148,9 +159,5 @@ def _usable(ranges: Ranges) -> tuple[np.ndarray, ...]:
     anchors_m, references_m = anchors_m.reshape(-1, 3), references_m.reshape(-1, 3)
     kept = (np.abs(range_m) < _MAX_RANGE_M) & np.isfinite(anchors_m.sum(axis=1) + epochs_s)
     kept &= range_m > 0 if is_plain else np.isfinite(references_m.sum(axis=1))
-    if (apart_s := np.abs(epochs_s[kept] - ranges.t_s).max(initial=0)) > _MAX_APART_S:
-        raise InputError(
-            f"the ranges at {ranges.t_s:.2f} s have epochs_s up to {apart_s:.3g} s from that time: give them "
-            "in seconds on the same clock, and gather no more than 0.1 s of ranges into one message"
-        )
+    kept &= np.abs(epochs_s - ranges.t_s) < _MAX_APART_S  # one late row must not end a flight
     return anchors_m[kept], references_m[kept], range_m[kept], epochs_s[kept]
