@@ -31,7 +31,7 @@ _CLIMB_ERROR_S, _BLIND_CLIMB_ERROR_S = 2.0, 30.0
 # A first position is good to this, plus a share of the range. Its height is taken as the terminal's.
 _ROUGH_M, _ROUGH_SHARE, _MOST_ROUGH_M = 1.0, 0.1, 4.0
 _LEAST_FIXES = 3
-_TURN_ERROR_S = 1.5  # how long an error of the turn rate lasts
+_TURN_ERROR_S = 0.5  # how long an error of the turn rate lasts
 # The estimate's departure from the measured bearing: its averaging time, and the share that counts as error.
 _DEPARTURE_S, _DEPARTURE_SHARE = 1.5, 0.3
 _START_M, _SEARCH_RAD_SQRT_S = 0.006, 0.5
@@ -40,7 +40,7 @@ _MIRROR_SIGMA = 1e-4
 # Multipath makes a few log odds by chance. While it has any, a start waits until it has this much data.
 _MIRRORED_LOG_ODDS, _DOUBTED_S = 15.0, 8.0
 # An IMU with wrong axes is fitted by bending the tags' frame. A start is refused beyond this.
-_BENT_SIGMAS = 7.0
+_BENT_SIGMAS = 4.5
 # Within this sine of the array's axis, or this many of its own sizes from the terminal, the model is poor.
 _BESIDE_SINE, _CLOSE_SIZES = 0.26, 8.0
 _CURVED_SINE, _LEAST_SINE = 0.4, 0.05

@@ -16,7 +16,7 @@ _BROKEN_RAD = 0.3
 _NAMED_M_S2 = 1.0
 # A larger bias is how a fit explains away an IMU with wrong axes or units.
 _MAX_GYRO_BIAS_RAD_S, _MAX_ACCEL_BIAS_M_S2 = 0.35, 1.0
-_PROOF_S_PER_M_S2, _PROOF_S_PER_RAD_S = 8.0, 28.0
+_PROOF_S_PER_M_S2, _PROOF_S_PER_RAD_S = 8.0, 24.0
 
 
 class ImuFaults(Builtin):
