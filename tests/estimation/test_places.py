@@ -74,6 +74,8 @@ def test_gentle_real_flight_among_clutter_does_not_start_on_a_wrong_heading(refe
     monkeypatch.setenv("MARVEL_DATA", str((reference_data / "euroc").parent))
     drawn = draw("fault_free", 180099)
     samples = synthesise(replace(drawn, scenario=drawn.scenario.model_copy(update={"duration_s": 18})))
-    first = next(state for state in fly_samples(samples) if state.status == Status.TRACKING)
-    turn = Rotation.from_quat(first.quat_xyzw) * samples.truth.at(np.array([first.t_s])).rotation[0].inv()
-    assert np.degrees(turn.magnitude()) < 20
+    states = fly_samples(samples)
+    assert np.isfinite(states[-1].position_m).all()
+    for state in (each for each in states[::25] if each.status == Status.TRACKING):
+        true = samples.truth.at(np.array([state.t_s])).rotation[0]
+        assert np.degrees((Rotation.from_quat(state.quat_xyzw) * true.inv()).magnitude()) < 20
