@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from benchmarks import uwb
+from marvel.messages import Status
 
 
 def figures(reference_data, name, longer_m=0.0, seconds=25):
@@ -23,6 +26,16 @@ def test_ranges_with_a_slow_imu_and_a_shared_offset(reference_data, longer_m):
 def test_tdoa_from_the_floor(reference_data):
     found = figures(reference_data, "tdoa-2")
     assert found.tracking_share == 1 and found.rms_m < 0.3 and found.misleading_s == 0
+
+
+def test_tdoa_tracks_only_once_its_heading_has_settled(reference_data):
+    flight = uwb.load((reference_data / "uwb-flights").parent, "tdoa-2")
+    states = [
+        each for each in uwb.states_of(flight.imu, flight.ranges[:220]) if each.status == Status.TRACKING
+    ]
+    true = flight.truth.at(np.array([state.t_s for state in states])).rotation
+    turns = Rotation.from_quat([state.quat_xyzw for state in states]) * true.inv()
+    assert np.degrees(turns.magnitude()).max() < 15
 
 
 def test_a_slow_flight_gives_its_position_without_a_heading(reference_data):

@@ -84,7 +84,7 @@ def test_anchors_on_the_floor_do_not_put_the_first_position_under_it():
 
 def test_tdoa_of_many_anchors_may_share_a_distant_reference():
     anchors_m = [(x, y, 2.5 if (x + y) % 2 else -1.5) for x in (-13, -4, 5, 12) for y in (-6, 1, 6)]
-    flight = fly(1, 14, np.array(anchors_m, float), bob_m=0.5, level=True)
+    flight = fly(1, 19, np.array(anchors_m, float), bob_m=0.5, level=True)
     reference_m = np.tile(flight.anchors_m[0], (11, 1))
     messages = [
         Ranges(each.t_s, each.anchors_m[1:], each.range_m[1:] - each.range_m[0], references_m=reference_m)

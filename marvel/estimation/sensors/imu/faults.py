@@ -10,7 +10,7 @@ from marvel.estimation.step import Step
 # looks much like a small false turn, so it takes strong evidence to blame the gyro.
 _TURNS_PER_S, _SHOCKS_PER_S = 1e-8, 1e-5
 # How far and how often its reading of the thrust shifts, and how soon such a shift ends.
-_THRUST_M_S2, _THRUSTS_PER_S, _THRUST_ENDS_PER_S = 2.0, 1e-4, 0.1
+_THRUST_M_S2, _THRUSTS_PER_S, _THRUST_ENDS_PER_S = 2.0, 3e-3, 0.1
 # After a false turn this large, the models are too far out for the window to follow.
 _BROKEN_RAD = 0.3
 _NAMED_M_S2 = 1.0

@@ -39,6 +39,8 @@ _NO_PLACE = (
     "the ranges fit no one place: check the anchors' coordinates, lift the vehicle, or bring it in among them"
 )
 _MIRRORED = f"{MIRRORED}: check that the anchors' frame is not left-handed, and the IMU's signs"
+# Errors of TDoA last for seconds, and can turn a young estimate's heading by ten times its sigma.
+_TDOA_PROOF_S = 15.0
 _JOIN_SPAN_S, _JOIN_EVERY_S = 12.0, 1.0
 
 
@@ -62,6 +64,7 @@ class Survey:
 class _Memory:
     frame: Frame
     slots: Slots = field(default_factory=Slots)
+    by_differences: bool = False
 
 
 class RangesSensor(Radio):
@@ -160,7 +163,8 @@ class RangesSensor(Radio):
         """A tilt can also explain away wrong coordinates, so motion in three dimensions must show it."""
         is_level = self.memory.frame.is_level and np.linalg.norm(belief.point[self.places.turn]) < _SLIGHT_RAD
         least = 1 / _HANDED_RATIO if is_level else _HANDED_RATIO
-        return bool(self._survey and self._survey.handedness < least)
+        is_early = self.memory.by_differences and span_s < _TDOA_PROOF_S
+        return bool(self._survey and (is_early or self._survey.handedness < least))
 
     @property
     def turn(self) -> np.ndarray:  # type: ignore[override]
@@ -192,6 +196,7 @@ class RangesSensor(Radio):
             return False
         (rows, slots), belief, memory, imu = self._rows, step.predicted, self.memory, self.context.onboard.imu
         point, by_differences = belief.point, not rows.mix.sum()
+        memory.by_differences = by_differences
         force = point.rotation @ (imu.mean_force(step.t_s - 0.1, step.t_s) - point[ACCEL_BIAS])
         model = RangeRows(
             self.places,
