@@ -78,11 +78,8 @@ def hop(bench: Bench) -> str:
 def vehicle(bench: Bench) -> str:
     from benchmarks.performance.vehicle import cores_and_mb
 
-    rows = []
-    for what, late_s in (("On time", 0.0), ("1.5 s late", 1.5)):
-        cores, megabytes = cores_and_mb(bench.folder / what, bench.seconds(VEHICLE_S), late_s)
-        rows.append((what, f"{cores:.2f} of a core", f"{megabytes:.0f} MB"))
-    return table(("Fixes", "Processor", "Memory"), rows)
+    cores, megabytes = cores_and_mb(bench.folder / "vehicle", bench.seconds(VEHICLE_S))
+    return table(("Processor", "Memory"), [(f"{cores:.2f} of a core", f"{megabytes:.0f} MB")])
 
 
 def live(bench: Bench) -> str:

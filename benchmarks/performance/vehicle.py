@@ -16,14 +16,14 @@ from tests.emulators.rnode import Air, RNodeModem
 _TO_TRACK_S = 25
 
 
-def cores_and_mb(folder: Path, seconds: float, late_s: float) -> tuple[float, float]:
+def cores_and_mb(folder: Path, seconds: float) -> tuple[float, float]:
     """While it tracks and feeds the autopilot. The memory is the peak of the whole run, with its report."""
     folder.mkdir()
     # The vehicle sees only fixes, so the terminal may have a radio that leaves it a core.
     radio = RadioModel(sample_rate_hz=NARROW_RATE_HZ, clock_ppm=0)
     flight = Flight(folder / "air.npy", NARROW_RIG, radio, seconds + _TO_TRACK_S)
     with contextlib.ExitStack() as stack:
-        bench, air, enter = Bench(folder, stack, flight), Air(delay_s=(late_s, late_s)), stack.enter_context
+        bench, air, enter = Bench(folder, stack, flight), Air(delay_s=(0.0, 0.0)), stack.enter_context
         autopilot, far = enter(Autopilot()), enter(RNodeModem(folder / "far", air))
         bench.launch(
             "vehicle", bench.add_imu("imu"), f"bridge.url={autopilot.url}", f"link.device={far.path}"
